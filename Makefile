@@ -21,7 +21,7 @@ lint:
 interop:
 	test/run
 
-# BENCH takes flags, such as BENCH='-only soak'; see docs/performance.md.
+# BENCH takes flags, such as BENCH='-only soak'; see docs/project/performance.md.
 bench: build
 	CGO_ENABLED=0 go build -trimpath -o bin/floor ./bench/floor
 	go run ./bench $(BENCH)

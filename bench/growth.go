@@ -8,12 +8,12 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/bench/load"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/kms"
-	"github.com/keylease/keylease/internal/policy"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/session"
-	"github.com/keylease/keylease/internal/store"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/state/database"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/kms"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 // population is the size of a directory. Ten keys share a user.
@@ -70,7 +70,7 @@ func (g *gateway) revocations(count int) (*load.Workload, error) {
 // populate writes to a stopped gateway's database, which is far quicker than so many API calls.
 func (g *gateway) populate(size population) error {
 	ctx := g.lab.ctx
-	db, err := store.OpenSQLite(ctx, filepath.Join(g.dataDir, "keylease.db"))
+	db, err := database.OpenSQLite(ctx, filepath.Join(g.dataDir, "keylease.db"))
 	if err != nil {
 		return err
 	}
@@ -81,7 +81,7 @@ func (g *gateway) populate(size population) error {
 	if err = errors.Join(err, providerErr, trustErr); err != nil {
 		return err
 	}
-	dir, err := directory.Open(ctx, directory.Config{Store: db, KMS: provider, Now: time.Now})
+	dir, err := directory.Open(ctx, directory.Config{DB: db, KMS: provider, Now: time.Now})
 	if err != nil {
 		return err
 	}

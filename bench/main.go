@@ -1,4 +1,4 @@
-// Command bench measures keylease, as it ships, beside the floors and peers of docs/performance.md.
+// Command bench measures keylease, as it ships, beside the floors and peers of docs/project/performance.md.
 // Everything runs on loopback, and every run is bounded. It needs Linux.
 package main
 

@@ -16,10 +16,10 @@ import (
 	ststypes "github.com/aws/aws-sdk-go-v2/service/sts/types"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/idp/oidc/oidctest"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 func check(t *testing.T, err error) {

@@ -1,4 +1,4 @@
-# A trial on one machine, with plain HTTP and a published password. See docs/install.md.
+# A trial on one machine, with plain HTTP and a published password. See docs/start/install.md.
 services:
   keylease:
     build: {context: ../.., dockerfile: deploy/docker/Dockerfile}

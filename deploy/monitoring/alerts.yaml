@@ -1,4 +1,4 @@
-# Prometheus alert rules for a scrape job named "keylease". docs/metrics.md says what to do about each.
+# Prometheus alert rules for a scrape job named "keylease". docs/reference/metrics.md says what to do about each.
 groups:
   - name: keylease
     rules:

@@ -5,8 +5,8 @@ import (
 	"path"
 	"slices"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/s3op"
+	"github.com/keylease/keylease/internal/aws/s3op"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // Route is a store, and the buckets that it serves.

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keylease/keylease/internal/adminclient"
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/textfile"
+	"github.com/keylease/keylease/internal/base/textfile"
+	"github.com/keylease/keylease/internal/client/adminclient"
 )
 
 func (a *app) accessCommands() []*cobra.Command {

@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keylease/keylease/internal/base/shell"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/recovery"
 	"github.com/keylease/keylease/internal/server"
-	"github.com/keylease/keylease/internal/shell"
+	"github.com/keylease/keylease/internal/service/recovery"
 )
 
 type recoverResult struct {

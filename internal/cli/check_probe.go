@@ -14,7 +14,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/scope"
+	"github.com/keylease/keylease/internal/aws/scope"
 )
 
 const probeName = "keylease-check"

@@ -51,7 +51,7 @@ func TestExamplesAreValidCommandLines(t *testing.T) {
 }
 
 func TestManualListsEveryCommand(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/cli.md")
+	manual, err := os.ReadFile("../../docs/reference/cli.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -59,7 +59,7 @@ func TestManualListsEveryCommand(t *testing.T) {
 		name := strings.TrimPrefix(command.CommandPath(), "keylease ")
 		row := regexp.MustCompile("(?m)^\\|[^|]*`" + name + "[ `]")
 		if !command.HasSubCommands() && command.Parent().Name() != "completion" && !row.Match(manual) {
-			t.Errorf("the table in docs/cli.md lacks %s", name)
+			t.Errorf("the table in docs/reference/cli.md lacks %s", name)
 		}
 	}
 }

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keylease/keylease/internal/base/strictyaml"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/strictyaml"
 )
 
 type configCheckResult struct {

@@ -22,7 +22,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 	"github.com/aws/smithy-go/logging"
 
-	"github.com/keylease/keylease/internal/adminclient"
+	"github.com/keylease/keylease/internal/client/adminclient"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keylease/keylease/internal/login"
+	"github.com/keylease/keylease/internal/client/login"
 )
 
 // processCredentials is the format that AWS defines for credential_process.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keylease/keylease/internal/scope"
-	"github.com/keylease/keylease/internal/shell"
+	"github.com/keylease/keylease/internal/aws/scope"
+	"github.com/keylease/keylease/internal/base/shell"
 )
 
 type credsFlags struct {

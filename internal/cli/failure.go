@@ -9,9 +9,9 @@ import (
 
 	"github.com/aws/smithy-go"
 
-	"github.com/keylease/keylease/internal/adminclient"
-	"github.com/keylease/keylease/internal/login"
-	"github.com/keylease/keylease/internal/strictyaml"
+	"github.com/keylease/keylease/internal/base/strictyaml"
+	"github.com/keylease/keylease/internal/client/adminclient"
+	"github.com/keylease/keylease/internal/client/login"
 )
 
 // errReported fails a command whose result has already said why.

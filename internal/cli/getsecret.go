@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
+	"github.com/keylease/keylease/internal/auth/idp/kerberos"
+	"github.com/keylease/keylease/internal/base/shell"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/idp/kerberos"
-	"github.com/keylease/keylease/internal/shell"
 )
 
 type getsecretFlags struct {

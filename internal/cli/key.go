@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keylease/keylease/internal/adminclient"
 	"github.com/keylease/keylease/internal/api/admin/wire"
+	"github.com/keylease/keylease/internal/client/adminclient"
 )
 
 const exampleKeyID = "AKLMEXAMPLE234567ABC"

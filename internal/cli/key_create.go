@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/keys"
-	"github.com/keylease/keylease/internal/shell"
-	"github.com/keylease/keylease/internal/textfile"
+	"github.com/keylease/keylease/internal/base/shell"
+	"github.com/keylease/keylease/internal/base/textfile"
+	"github.com/keylease/keylease/internal/service/keys"
 )
 
 // keySpecFlags are what create and import share.

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/keys"
+	"github.com/keylease/keylease/internal/service/keys"
 )
 
 func (a *app) keyListCommand() *cobra.Command {

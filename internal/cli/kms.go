@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/kms"
+	"github.com/keylease/keylease/internal/state/kms"
 )
 
 func (a *app) kmsRotateCommand() *cobra.Command {

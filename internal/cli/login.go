@@ -13,8 +13,8 @@ import (
 	"github.com/aws/smithy-go"
 	"github.com/spf13/cobra"
 
-	"github.com/keylease/keylease/internal/login"
-	"github.com/keylease/keylease/internal/login/awsprofile"
+	"github.com/keylease/keylease/internal/client/awsprofile"
+	"github.com/keylease/keylease/internal/client/login"
 )
 
 type loginResult struct {

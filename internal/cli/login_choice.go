@@ -13,8 +13,8 @@ import (
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 	"github.com/aws/aws-sdk-go-v2/feature/ec2/imds"
 
-	"github.com/keylease/keylease/internal/login"
-	"github.com/keylease/keylease/internal/login/awsprofile"
+	"github.com/keylease/keylease/internal/client/awsprofile"
+	"github.com/keylease/keylease/internal/client/login"
 )
 
 func loginNames() []string {

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/keylease/keylease/internal/login"
-	"github.com/keylease/keylease/internal/scope"
-	"github.com/keylease/keylease/internal/shell"
+	"github.com/keylease/keylease/internal/aws/scope"
+	"github.com/keylease/keylease/internal/base/shell"
+	"github.com/keylease/keylease/internal/client/login"
 )
 
 type loginFlags struct {

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keylease/keylease/internal/login"
+	"github.com/keylease/keylease/internal/client/login"
 )
 
 func TestLoginNeverStandsInForOtherCredentialsOrServers(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keylease/keylease/internal/login"
+	"github.com/keylease/keylease/internal/client/login"
 )
 
 type logoutResult struct {

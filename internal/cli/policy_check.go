@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keylease/keylease/internal/policy"
-	"github.com/keylease/keylease/internal/textfile"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/textfile"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 const maxPolicyFileSize = units.MiB

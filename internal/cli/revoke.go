@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/textfile"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/textfile"
 )
 
 func (a *app) revokeCommand() *cobra.Command {

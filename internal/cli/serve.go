@@ -8,10 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keylease/keylease/internal/base/shell"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/heapfloor"
 	"github.com/keylease/keylease/internal/server"
-	"github.com/keylease/keylease/internal/shell"
 )
 
 type serveResult struct {
@@ -51,7 +50,7 @@ func (a *app) serve(ctx context.Context, configPath string) error {
 	if err != nil {
 		return err
 	}
-	heapfloor.Keep(node.Directory().Entries)
+	keepHeapFloor(node.Directory().Entries)
 	if err := a.announce(node, cfg); err != nil {
 		log.Warn("cannot print the addresses", "error", err)
 	}

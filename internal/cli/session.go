@@ -8,8 +8,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/stsclient"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/client/stsclient"
 )
 
 // AWS's range for a session.

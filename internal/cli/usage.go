@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/keylease/keylease/internal/suggest"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/spelling"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 // wordShape tells a mistyped command from a pasted secret, which is not repeated.
@@ -42,7 +42,7 @@ func requireChild(command *cobra.Command) {
 			}
 		}
 		if len(args) > 0 && wordShape.MatchString(args[0]) {
-			return usagef("unknown command %q; did you mean %q?", args[0], suggest.Nearest(args[0], names))
+			return usagef("unknown command %q; did you mean %q?", args[0], spelling.Nearest(args[0], names))
 		}
 		return usagef("name a command: %s", strings.Join(names, ", "))
 	}
@@ -73,7 +73,7 @@ func suggestFlag(command *cobra.Command, err error) error {
 	}
 	var names []string
 	command.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
-	return usagef("unknown flag --%s; did you mean --%s?", unknown.GetSpecifiedName(), suggest.Nearest(unknown.GetSpecifiedName(), names))
+	return usagef("unknown flag --%s; did you mean --%s?", unknown.GetSpecifiedName(), spelling.Nearest(unknown.GetSpecifiedName(), names))
 }
 
 // refuseEmptyFlags keeps --prefix "$UNSET" from meaning the whole bucket.

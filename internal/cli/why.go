@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/keylease/keylease/internal/audit"
-	explaining "github.com/keylease/keylease/internal/explain"
+	explaining "github.com/keylease/keylease/internal/service/explain"
+	"github.com/keylease/keylease/internal/state/audit"
 )
 
 func (a *app) whyCommands() []*cobra.Command {

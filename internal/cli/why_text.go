@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/keylease/keylease/internal/audit"
-	explaining "github.com/keylease/keylease/internal/explain"
+	explaining "github.com/keylease/keylease/internal/service/explain"
+	"github.com/keylease/keylease/internal/state/audit"
 )
 
 const (

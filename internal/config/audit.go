@@ -3,7 +3,7 @@ package config
 import (
 	"path/filepath"
 
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 // Audit is where the audit trail goes.

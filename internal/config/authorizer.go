@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/strictyaml"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/strictyaml"
 )
 
 // Values of Ranger.Mode.

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/keylease/keylease/internal/s3op"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/strictyaml"
+	"github.com/keylease/keylease/internal/aws/s3op"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/strictyaml"
 )
 
 // Values of Backend.Checksums.

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/strictyaml"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/strictyaml"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 // A name goes into ARNs, metric labels and PROVIDER:SUBJECT, so it holds none of their separators.

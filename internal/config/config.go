@@ -11,9 +11,9 @@ import (
 	"net/netip"
 	"regexp"
 
-	"github.com/keylease/keylease/internal/strictyaml"
-	"github.com/keylease/keylease/internal/textfile"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/strictyaml"
+	"github.com/keylease/keylease/internal/base/textfile"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 const (

@@ -10,8 +10,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/keylease/keylease/internal/strictyaml"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/strictyaml"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 func env(pairs ...string) func(string) (string, bool) {

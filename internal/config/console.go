@@ -5,8 +5,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/strictyaml"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/strictyaml"
 )
 
 // Console is the web console on the admin listener.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keylease/keylease/internal/strictyaml"
+	"github.com/keylease/keylease/internal/base/strictyaml"
 )
 
 var (
@@ -47,7 +47,7 @@ func TestDocsListExactlyTheRealKeys(t *testing.T) {
 }
 
 func TestDocumentedExamplesLoad(t *testing.T) {
-	page, err := os.ReadFile("../../docs/configuration.md")
+	page, err := os.ReadFile("../../docs/reference/configuration.md")
 	examples := yamlExample.FindAllSubmatch(page, -1)
 	if err != nil || len(examples) == 0 {
 		t.Fatalf("found %d examples: %v", len(examples), err)

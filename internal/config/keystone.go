@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
 )
 
 // Keystone lets OpenStack's EC2 credentials sign requests. It is off until configured.

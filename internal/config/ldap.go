@@ -9,8 +9,8 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/strictyaml"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/strictyaml"
 )
 
 // The flavors of LDAP directory.

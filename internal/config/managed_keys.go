@@ -3,7 +3,7 @@ package config
 import (
 	"time"
 
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 // ManagedKeys governs expiring keys, for clients that cannot send a session token.

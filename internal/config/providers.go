@@ -3,7 +3,7 @@ package config
 import (
 	"strings"
 
-	"github.com/keylease/keylease/internal/strictyaml"
+	"github.com/keylease/keylease/internal/base/strictyaml"
 )
 
 // checkProviderNames refuses two sources of one name: they would share subjects, grants and keys.

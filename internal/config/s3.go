@@ -4,7 +4,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/keylease/keylease/internal/strictyaml"
+	"github.com/keylease/keylease/internal/base/strictyaml"
 )
 
 var domainShape = regexp.MustCompile(`^[a-z0-9-]+(\.[a-z0-9-]+)*$`)

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
 )
 
 // Store is the database.

@@ -3,7 +3,7 @@ package config
 import (
 	"time"
 
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 // AWS's range for a session. Revocations are kept only as long as the longest.

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/policy/vocabulary"
-	"github.com/keylease/keylease/internal/strictyaml"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/aws/policy/vocabulary"
+	"github.com/keylease/keylease/internal/base/strictyaml"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 // A key set is public, so an algorithm with a shared secret would let anyone sign.

@@ -5,7 +5,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
 )
 
 // Webhook is the REST hook behind AssumeRoleWithCustomToken. It is off until configured.

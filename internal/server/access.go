@@ -3,11 +3,11 @@ package server
 import (
 	"context"
 
-	"github.com/keylease/keylease/internal/access"
 	"github.com/keylease/keylease/internal/api/admin"
+	"github.com/keylease/keylease/internal/service/accessfile"
 )
 
 func (s *Server) addAccessFiles(context.Context) error {
-	s.adminRoutes = append(s.adminRoutes, admin.AccessRoutes(access.Service{IAM: s.iamService()})...)
+	s.adminRoutes = append(s.adminRoutes, admin.AccessRoutes(accessfile.Service{IAM: s.iamService()})...)
 	return nil
 }

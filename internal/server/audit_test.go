@@ -18,9 +18,9 @@ import (
 	ststypes "github.com/aws/aws-sdk-go-v2/service/sts/types"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/audit"
-	"github.com/keylease/keylease/internal/idp/oidc/oidctest"
+	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/audit"
 )
 
 func readTrail(t *testing.T, path string) (events []audit.Event) {
@@ -146,7 +146,7 @@ func TestOnlyS3GoesOnWithoutTheTrail(t *testing.T) {
 }
 
 func TestDocsListEveryAuditField(t *testing.T) {
-	page, err := os.ReadFile("../../docs/audit.md")
+	page, err := os.ReadFile("../../docs/reference/audit.md")
 	must(t, err)
 	var check func(prefix string, kind reflect.Type)
 	check = func(prefix string, kind reflect.Type) {
@@ -154,7 +154,7 @@ func TestDocsListEveryAuditField(t *testing.T) {
 			if field.Type.Kind() == reflect.Struct && field.Type != reflect.TypeFor[time.Time]() {
 				check(name+".", field.Type)
 			} else if !bytes.Contains(page, []byte("`"+prefix+name+"`")) {
-				t.Errorf("docs/audit.md lacks %s%s", prefix, name)
+				t.Errorf("docs/reference/audit.md lacks %s%s", prefix, name)
 			}
 		}
 	}

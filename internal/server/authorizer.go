@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/authz/opa"
-	"github.com/keylease/keylease/internal/authz/ranger"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/auth/authz/opa"
+	"github.com/keylease/keylease/internal/auth/authz/ranger"
 	"github.com/keylease/keylease/internal/config"
 )
 

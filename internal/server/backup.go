@@ -8,10 +8,10 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/keylease/keylease/internal/atomicfile"
+	"github.com/keylease/keylease/internal/base/atomicfile"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/store"
+	"github.com/keylease/keylease/internal/state/database"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // Backup writes the database, which may be in use, to a new SQLite file at path.
@@ -31,11 +31,11 @@ func Backup(ctx context.Context, cfg *config.Config, path string) (records int, 
 	}
 	defer os.RemoveAll(scratch)
 	unfinished := filepath.Join(scratch, databaseFile)
-	target, err := store.OpenSQLite(ctx, unfinished)
+	target, err := database.OpenSQLite(ctx, unfinished)
 	if err != nil {
 		return 0, err
 	}
-	records, err = store.Copy(ctx, target, source)
+	records, err = database.Copy(ctx, target, source)
 	if err = errors.Join(err, target.Close()); err != nil {
 		return 0, err
 	}
@@ -46,11 +46,11 @@ func Backup(ctx context.Context, cfg *config.Config, path string) (records int, 
 	return records, atomicfile.Publish(unfinished, path)
 }
 
-func attachStore(ctx context.Context, cfg *config.Config) (*store.Store, error) {
+func attachStore(ctx context.Context, cfg *config.Config) (*database.DB, error) {
 	if cfg.Store.URL.IsZero() {
-		return store.AttachSQLite(ctx, filepath.Join(cfg.DataDir, databaseFile))
+		return database.AttachSQLite(ctx, filepath.Join(cfg.DataDir, databaseFile))
 	}
-	return store.AttachPostgres(ctx, cfg.Store.URL, cfg.Store.Lease)
+	return database.AttachPostgres(ctx, cfg.Store.URL, cfg.Store.Lease)
 }
 
 // Restore fills the configured database, which must be empty, from a backup. With endSessions, no
@@ -107,7 +107,7 @@ func CopyToPostgres(ctx context.Context, options Options) (records int, err erro
 
 // openSource loads a whole SQLite file, which shows that it is sound and that the master key fits.
 func (s *Server) openSource(ctx context.Context, path string) (*directory.Directory, error) {
-	db, err := store.OpenSQLite(ctx, path)
+	db, err := database.OpenSQLite(ctx, path)
 	if err != nil {
 		return nil, err
 	}
@@ -124,7 +124,7 @@ func (s *Server) fillFrom(ctx context.Context, source *directory.Directory) (rec
 		return 0, err
 	}
 	s.onClose(target.Close)
-	if records, err = store.Copy(ctx, target, source.Store); errors.Is(err, store.ErrNotEmpty) {
+	if records, err = database.Copy(ctx, target, source.DB); errors.Is(err, database.ErrNotEmpty) {
 		err = fmt.Errorf("%w, and was left as it is; use a new database, or move %s and its -wal and -shm files aside", err, databaseFile)
 	}
 	return records, err

@@ -6,10 +6,10 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/keylease/keylease/internal/atomicfile"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/shell"
+	"github.com/keylease/keylease/internal/base/atomicfile"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/shell"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"crypto/tls"
 
 	"github.com/keylease/keylease/internal/api/sts"
-	"github.com/keylease/keylease/internal/idp/certificate"
+	"github.com/keylease/keylease/internal/auth/idp/certificate"
 )
 
 func (s *Server) addCertificates(context.Context) error {

@@ -5,13 +5,13 @@ import (
 	"os"
 	"slices"
 
-	"github.com/keylease/keylease/internal/cluster"
 	"github.com/keylease/keylease/internal/config"
+	"github.com/keylease/keylease/internal/state/cluster"
 )
 
 // joinCluster does nothing on SQLite, where the lock on the data directory keeps this the only node.
 func (s *Server) joinCluster(ctx context.Context) (err error) {
-	if !s.directory.Store.Shared() {
+	if !s.directory.DB.Shared() {
 		return nil
 	}
 	if slices.ContainsFunc(s.Config.Backends, func(b config.Backend) bool { return b.Builtin }) {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/keylease/keylease/internal/api/console"
 	"github.com/keylease/keylease/internal/api/console/sso"
-	"github.com/keylease/keylease/internal/simulate"
-	"github.com/keylease/keylease/internal/store"
+	"github.com/keylease/keylease/internal/service/simulate"
+	"github.com/keylease/keylease/internal/state/database"
 )
 
 func (s *Server) addConsole(context.Context) error {
@@ -26,7 +26,7 @@ func (s *Server) addConsole(context.Context) error {
 		Simulator: &simulate.Simulator{Authenticator: s.authenticator, Decider: s.decider},
 		SSO:       clients, Admit: s.sts.Admit, SessionLifetime: settings.SessionLifetime,
 		URL: settings.URL, S3URL: cmp.Or(settings.S3URL, s.URLs().S3), Region: s.Config.Region,
-		Self: store.Node{Name: host, Release: s.Version, Started: s.Now()}, Dependencies: s.dependencies(),
+		Self: database.Node{Name: host, Release: s.Version, Started: s.Now()}, Dependencies: s.dependencies(),
 	}
 	if s.ldap != nil {
 		cfg.LDAP = s.ldap.Authenticate

@@ -4,13 +4,13 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/admin"
-	"github.com/keylease/keylease/internal/idp/kerberos"
+	"github.com/keylease/keylease/internal/auth/idp/kerberos"
 )
 
 func (s *Server) addKerberos(context.Context) (err error) {
 	var provider *kerberos.Provider
 	if settings := s.Config.Kerberos; settings != nil {
-		if provider, err = kerberos.New(settings, s.Config.AccountID, s.directory.Store); err != nil {
+		if provider, err = kerberos.New(settings, s.Config.AccountID, s.directory.DB); err != nil {
 			return err
 		}
 		s.authenticator.Grantors[settings.Name] = provider

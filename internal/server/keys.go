@@ -4,10 +4,10 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/admin"
-	iamapi "github.com/keylease/keylease/internal/api/iam"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/identity"
-	"github.com/keylease/keylease/internal/keys"
+	"github.com/keylease/keylease/internal/api/iam"
+	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/identity"
 )
 
 func (s *Server) addManagedKeys(context.Context) error {
@@ -22,7 +22,7 @@ func (s *Server) addManagedKeys(context.Context) error {
 	}
 	s.authenticator.ManagedKeysOff = !cfg.Enabled
 	s.adminRoutes = append(s.adminRoutes, admin.KeyRoutes(s.keys)...)
-	s.iamActions["GetAccessKeyLastUsed"] = iamapi.LastUsedAction(s.keys, s.Config.Region)
+	s.iamActions["GetAccessKeyLastUsed"] = iam.LastUsedAction(s.keys, s.Config.Region)
 	s.decider.Observers = append(s.decider.Observers, s.keys.Uses.Observe)
 	s.whileRunning(func(ctx context.Context) { s.keys.Uses.Keep(ctx, s.Log) })
 	return nil

@@ -3,7 +3,7 @@ package server
 import (
 	"context"
 
-	"github.com/keylease/keylease/internal/idp/keystone"
+	"github.com/keylease/keylease/internal/auth/idp/keystone"
 )
 
 func (s *Server) addKeystone(context.Context) error {

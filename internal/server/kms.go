@@ -7,11 +7,11 @@ import (
 	"io/fs"
 
 	"github.com/keylease/keylease/internal/api/admin"
+	"github.com/keylease/keylease/internal/base/httpclient"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/httpclient"
-	"github.com/keylease/keylease/internal/kms"
-	"github.com/keylease/keylease/internal/rewrap"
-	"github.com/keylease/keylease/internal/store"
+	"github.com/keylease/keylease/internal/service/rewrap"
+	"github.com/keylease/keylease/internal/state/database"
+	"github.com/keylease/keylease/internal/state/kms"
 )
 
 // wrappingProvider names the provider that wraps new keys.
@@ -22,7 +22,7 @@ func wrappingProvider(cfg *config.KMS) string {
 	return kms.VaultProvider
 }
 
-func (s *Server) openKMS(ctx context.Context, db *store.Store) (kms.KMS, error) {
+func (s *Server) openKMS(ctx context.Context, db *database.DB) (kms.KMS, error) {
 	open := func(provider string) (kms.KMS, error) {
 		if provider == kms.VaultProvider {
 			return s.openVault()
@@ -39,7 +39,7 @@ func (s *Server) openKMS(ctx context.Context, db *store.Store) (kms.KMS, error) 
 }
 
 // openKeyFile makes a key file only for a new database: another key would open nothing in an old one.
-func (s *Server) openKeyFile(ctx context.Context, db *store.Store) (kms.KMS, error) {
+func (s *Server) openKeyFile(ctx context.Context, db *database.DB) (kms.KMS, error) {
 	cfg := s.Config.KMS
 	file, err := kms.OpenFile(cfg.File, cfg.AllowReadableFile)
 	switch {

@@ -11,14 +11,14 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/directory/directorytest"
-	"github.com/keylease/keylease/internal/kms"
-	"github.com/keylease/keylease/internal/kms/kmstest"
-	"github.com/keylease/keylease/internal/secret"
 	"github.com/keylease/keylease/internal/server"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
+	"github.com/keylease/keylease/internal/state/kms"
+	"github.com/keylease/keylease/internal/state/kms/kmstest"
 )
 
 const managedKeys = "managed_keys: {enabled: true, allow_import: true}\n"

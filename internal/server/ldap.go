@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/sts"
-	"github.com/keylease/keylease/internal/idp/ldap"
+	"github.com/keylease/keylease/internal/auth/idp/ldap"
 )
 
 func (s *Server) addLDAP(context.Context) (err error) {

@@ -3,9 +3,9 @@ package server
 import (
 	"context"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/throttle"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/throttle"
 )
 
 func (s *Server) limitSignIns(context.Context) error {

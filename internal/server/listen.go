@@ -14,8 +14,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/keylease/keylease/internal/idp/certificate"
-	"github.com/keylease/keylease/internal/keypair"
+	"github.com/keylease/keylease/internal/auth/idp/certificate"
+	"github.com/keylease/keylease/internal/server/keypair"
 )
 
 const (

@@ -7,17 +7,17 @@ import (
 	"net/http"
 	"net/url"
 
+	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/login"
 )
 
 // addLoginOffer publishes what keylease login needs, if a provider has a public client.
 func (s *Server) addLoginOffer(context.Context) error {
 	settings := s.Config.WebIdentity
-	offer := login.Offer{S3URL: settings.LoginS3URL, AdminURL: cmp.Or(settings.LoginAdminURL, ifLoopback(s.Config.Listen.Admin, s.URLs().Admin)), Region: s.Config.Region}
+	offer := wire.LoginOffer{S3URL: settings.LoginS3URL, AdminURL: cmp.Or(settings.LoginAdminURL, ifLoopback(s.Config.Listen.Admin, s.URLs().Admin)), Region: s.Config.Region}
 	for _, p := range settings.Providers {
 		if settings.Enabled && p.LoginClientID != "" {
-			offer.Providers = append(offer.Providers, login.Provider{
+			offer.Providers = append(offer.Providers, wire.LoginProvider{
 				Name: p.Name, Issuer: p.Issuer, ClientID: p.LoginClientID, Scopes: p.LoginScopes, Audiences: p.Audiences,
 				Port: uint16(p.LoginPort), Role: p.LoginRole,
 			})
@@ -30,7 +30,7 @@ func (s *Server) addLoginOffer(context.Context) error {
 	gateway, publish := s.gateway, offerHandler(offer)
 	s.gateway = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// A signed request may be for an object of that name, in a bucket that the host names.
-		if r.URL.Path == login.OfferPath && r.Method == http.MethodGet && r.URL.RawQuery == "" && r.Header.Get("Authorization") == "" {
+		if r.URL.Path == wire.LoginOfferPath && r.Method == http.MethodGet && r.URL.RawQuery == "" && r.Header.Get("Authorization") == "" {
 			publish.ServeHTTP(w, r)
 		} else {
 			gateway.ServeHTTP(w, r)
@@ -38,7 +38,7 @@ func (s *Server) addLoginOffer(context.Context) error {
 	})
 	// A person may know only the console's address.
 	if offer.S3URL = cmp.Or(offer.S3URL, ifLoopback(s.Config.Listen.S3, s.URLs().S3)); offer.S3URL != "" {
-		s.adminMux.Handle("GET "+login.OfferPath, offerHandler(offer))
+		s.adminMux.Handle("GET "+wire.LoginOfferPath, offerHandler(offer))
 	}
 	return nil
 }
@@ -51,7 +51,7 @@ func ifLoopback(address, listenerURL string) string {
 	return ""
 }
 
-func offerHandler(offer login.Offer) http.Handler {
+func offerHandler(offer wire.LoginOffer) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		w.Header().Set("X-Content-Type-Options", "nosniff")

@@ -7,13 +7,13 @@ import (
 	"github.com/keylease/keylease/internal/api/admin"
 	"github.com/keylease/keylease/internal/api/query"
 	"github.com/keylease/keylease/internal/api/sts"
-	"github.com/keylease/keylease/internal/authn"
-	"github.com/keylease/keylease/internal/cache"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/identity"
-	"github.com/keylease/keylease/internal/idp/keystone"
-	"github.com/keylease/keylease/internal/metrics"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/auth/idp/keystone"
+	"github.com/keylease/keylease/internal/aws/sigv4"
+	"github.com/keylease/keylease/internal/base/cache"
+	"github.com/keylease/keylease/internal/server/metrics"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/identity"
 )
 
 func (s *Server) addMetrics(context.Context) error {

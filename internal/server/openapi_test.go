@@ -51,7 +51,7 @@ type apiSchema struct {
 }
 
 func readOpenAPI(t *testing.T) (api openAPI) {
-	text, err := os.ReadFile("../../docs/openapi.yaml")
+	text, err := os.ReadFile("../../docs/reference/openapi.yaml")
 	must(t, err)
 	must(t, yaml.Unmarshal(text, &api))
 	return api

@@ -10,11 +10,11 @@ import (
 	"os/user"
 	"path/filepath"
 
-	"github.com/keylease/keylease/internal/atomicfile"
-	"github.com/keylease/keylease/internal/audit"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/recovery"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/base/atomicfile"
+	"github.com/keylease/keylease/internal/service/recovery"
+	"github.com/keylease/keylease/internal/state/audit"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // Recover gives the user admin full rights and a new key, which it writes to admin.env at the returned

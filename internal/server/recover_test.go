@@ -9,12 +9,12 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/directory/directorytest"
-	"github.com/keylease/keylease/internal/policy"
-	"github.com/keylease/keylease/internal/recovery"
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/server"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/service/recovery"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
 )
 
 func TestRecoveryUndoesEveryLockOut(t *testing.T) {

@@ -14,11 +14,11 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/directory/directorytest"
-	"github.com/keylease/keylease/internal/idp/oidc/oidctest"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/server/servertest"
-	"github.com/keylease/keylease/internal/session"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 // releasedDir has a data directory from each release that changed a format. None of them is ever edited.

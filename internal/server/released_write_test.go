@@ -16,14 +16,14 @@ import (
 	ststypes "github.com/aws/aws-sdk-go-v2/service/sts/types"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/directory/directorytest"
-	"github.com/keylease/keylease/internal/identity"
-	"github.com/keylease/keylease/internal/idp/oidc/oidctest"
-	"github.com/keylease/keylease/internal/policy"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/server/servertest"
-	"github.com/keylease/keylease/internal/session"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
+	"github.com/keylease/keylease/internal/state/identity"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 var keepRelease = flag.String("keep-release", "", "keep what TestWritesARelease makes, under this `name` in test/released")

@@ -9,8 +9,8 @@ import (
 	"github.com/keylease/keylease/internal/api/admin"
 	"github.com/keylease/keylease/internal/api/query"
 	"github.com/keylease/keylease/internal/api/sts"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/sigv4"
 )
 
 func (s *Server) addHandlers(context.Context) error {

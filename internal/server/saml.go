@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/sts"
-	"github.com/keylease/keylease/internal/idp/saml"
+	"github.com/keylease/keylease/internal/auth/idp/saml"
 )
 
 func (s *Server) addSAML(context.Context) (err error) {

@@ -11,10 +11,10 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/idp/oidc/oidctest"
-	"github.com/keylease/keylease/internal/kms/kmstest"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/kms/kmstest"
 )
 
 // wallet is one credential of every kind, and every secret that making them brought up.

@@ -7,10 +7,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/kms"
 	"github.com/keylease/keylease/internal/server"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/kms"
 )
 
 func TestFirstStart(t *testing.T) {

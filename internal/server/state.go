@@ -11,10 +11,10 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/keylease/keylease/internal/audit"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/store"
+	"github.com/keylease/keylease/internal/state/audit"
+	"github.com/keylease/keylease/internal/state/database"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 const (
@@ -40,19 +40,19 @@ func (s *Server) openState(ctx context.Context) error {
 	return s.joinCluster(ctx)
 }
 
-func (s *Server) openDirectory(ctx context.Context, db *store.Store) (*directory.Directory, error) {
+func (s *Server) openDirectory(ctx context.Context, db *database.DB) (*directory.Directory, error) {
 	provider, err := s.openKMS(ctx, db)
 	if err != nil {
 		return nil, err
 	}
-	return directory.Open(ctx, directory.Config{Store: db, KMS: provider, Account: s.Config.AccountID, Now: s.Now})
+	return directory.Open(ctx, directory.Config{DB: db, KMS: provider, Account: s.Config.AccountID, Now: s.Now})
 }
 
-func openStore(ctx context.Context, cfg *config.Config) (db *store.Store, err error) {
+func openStore(ctx context.Context, cfg *config.Config) (db *database.DB, err error) {
 	if cfg.Store.URL.IsZero() {
-		db, err = store.OpenSQLite(ctx, filepath.Join(cfg.DataDir, databaseFile))
+		db, err = database.OpenSQLite(ctx, filepath.Join(cfg.DataDir, databaseFile))
 	} else {
-		db, err = store.OpenPostgres(ctx, cfg.Store.URL, cfg.Store.Lease)
+		db, err = database.OpenPostgres(ctx, cfg.Store.URL, cfg.Store.Lease)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("opening the database: %w", err)

@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/sts"
-	"github.com/keylease/keylease/internal/identity"
-	"github.com/keylease/keylease/internal/idp/oidc"
+	"github.com/keylease/keylease/internal/auth/idp/oidc"
+	"github.com/keylease/keylease/internal/state/identity"
 )
 
 func (s *Server) addWebIdentity(context.Context) (err error) {

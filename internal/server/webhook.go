@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/sts"
-	"github.com/keylease/keylease/internal/idp/webhook"
+	"github.com/keylease/keylease/internal/auth/idp/webhook"
 )
 
 func (s *Server) addWebhook(context.Context) error {

@@ -14,7 +14,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 	"github.com/aws/smithy-go"
 
-	"github.com/keylease/keylease/internal/sdktest"
+	"github.com/keylease/keylease/internal/testkit/sdktest"
 )
 
 // Region is the region that clients sign for.

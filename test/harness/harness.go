@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/keylease/keylease/internal/conformance"
+	"github.com/keylease/keylease/internal/testkit/conformance"
 )
 
 // Patience bounds every wait. It is long because it only has to turn a hang into a failure.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/keylease/keylease/internal/conformance"
+	"github.com/keylease/keylease/internal/testkit/conformance"
 )
 
 // Rig is a real server, run by the script of its name in test/rigs.

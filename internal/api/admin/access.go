@@ -5,15 +5,15 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/keylease/keylease/internal/access"
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/apierr"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/accessfile"
 )
 
 const maxFileNameLength = 4096
 
 // AccessRoutes returns the routes that apply and export access files.
-func AccessRoutes(service access.Service) []Route {
+func AccessRoutes(service accessfile.Service) []Route {
 	apply := func(ctx context.Context, req *Request) (any, error) {
 		var in wire.ApplyRequest
 		if err := req.Decode(&in); err != nil {
@@ -22,7 +22,7 @@ func AccessRoutes(service access.Service) []Route {
 		if len(in.Text) > wire.MaxAccessFileSize || len(in.Name) > maxFileNameLength {
 			return nil, apierr.Validation("An access file may have %d bytes at most, and its name %d.", wire.MaxAccessFileSize, maxFileNameLength)
 		}
-		changes, err := service.Apply(ctx, req.Call, req.Caller, access.Request{
+		changes, err := service.Apply(ctx, req.Call, req.Caller, accessfile.Request{
 			Name: cmp.Or(in.Name, "the access file"), Text: []byte(in.Text), DryRun: in.DryRun, Prune: in.Prune,
 		})
 		out := wire.Applied{DryRun: in.DryRun, Changes: make([]wire.AccessChange, len(changes))}

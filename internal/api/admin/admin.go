@@ -11,9 +11,9 @@ import (
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authn"
-	"github.com/keylease/keylease/internal/authz"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // Prefix begins the path of every route.

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/explain"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/units"
+	"github.com/keylease/keylease/internal/service/explain"
 )
 
 // ExplainRoutes returns the routes that tell of past requests.

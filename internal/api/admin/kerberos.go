@@ -5,9 +5,9 @@ import (
 	"net/http"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authn"
-	"github.com/keylease/keylease/internal/idp/kerberos"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/auth/idp/kerberos"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // KerberosRoutes returns the routes by which a principal keeps its key. They take SPNEGO, not SigV4.

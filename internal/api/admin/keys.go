@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/keys"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/keys"
 )
 
 type keyHandler func(context.Context, *keys.Operator, *Request) (any, error)

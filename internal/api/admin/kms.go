@@ -5,8 +5,8 @@ import (
 	"net/http"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/kms"
-	"github.com/keylease/keylease/internal/rewrap"
+	"github.com/keylease/keylease/internal/service/rewrap"
+	"github.com/keylease/keylease/internal/state/kms"
 )
 
 // KMSRoutes returns the route that rotates the master key, one batch to a call.

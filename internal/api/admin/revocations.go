@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/broker"
+	"github.com/keylease/keylease/internal/service/broker"
 )
 
 // RevocationRoutes returns the route that ends sessions.

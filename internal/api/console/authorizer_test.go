@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/keylease/keylease/internal/authz/ranger/rangertest"
+	"github.com/keylease/keylease/internal/auth/authz/ranger/rangertest"
 	"github.com/keylease/keylease/internal/server/servertest"
 )
 

@@ -13,23 +13,23 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/api/console/sso"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/broker"
-	"github.com/keylease/keylease/internal/explain"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
-	"github.com/keylease/keylease/internal/identity"
-	"github.com/keylease/keylease/internal/keys"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/simulate"
-	"github.com/keylease/keylease/internal/store"
-	"github.com/keylease/keylease/internal/throttle"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/throttle"
+	"github.com/keylease/keylease/internal/service/broker"
+	"github.com/keylease/keylease/internal/service/explain"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/service/simulate"
+	"github.com/keylease/keylease/internal/state/database"
+	"github.com/keylease/keylease/internal/state/identity"
 )
 
 const (
 	// maxForm has room for the largest policy, URL-encoded.
-	maxForm = 4 * iam.MaxDocumentSize
+	maxForm = 4 * iamrules.MaxDocumentSize
 
 	contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
 		"form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
@@ -38,7 +38,7 @@ const (
 // Config is what the console needs.
 type Config struct {
 	Broker    *broker.Broker
-	IAM       *manage.Service
+	IAM       *iamops.Service
 	Keys      *keys.Service
 	Explain   *explain.Service
 	Simulator *simulate.Simulator
@@ -54,7 +54,7 @@ type Config struct {
 	// URL is where browsers reach the console, or empty. S3URL and Region go into snippets.
 	URL, S3URL, Region string
 	// Self is this node, which a database that is not shared does not list.
-	Self         store.Node
+	Self         database.Node
 	Dependencies []Dependency
 }
 

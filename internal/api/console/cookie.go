@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/broker"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/service/broker"
 )
 
 // A browser keeps 4,096 bytes of one cookie, so a session with many groups is cut into several.

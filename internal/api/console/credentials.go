@@ -5,14 +5,14 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/api/console/snippet"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authn"
-	"github.com/keylease/keylease/internal/broker"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/scope"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/session"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/aws/scope"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/units"
+	"github.com/keylease/keylease/internal/service/broker"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 const shortestSession = 15 * time.Minute

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/audit"
-	"github.com/keylease/keylease/internal/explain"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/units"
+	"github.com/keylease/keylease/internal/service/explain"
+	"github.com/keylease/keylease/internal/state/audit"
 )
 
 type denialsView struct {

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // entityKind is how the console words and lists users, groups, roles or policies.
@@ -17,11 +17,11 @@ type entityKind struct {
 	About, Column     string
 }
 
-var entityKinds = map[iam.Kind]entityKind{
-	iam.User:   {"user", "Users", "/users", "Local identities for people and services that sign in with an access key.", "ARN"},
-	iam.Group:  {"group", "Groups", "/groups", "Sets of local users who share policies.", "ARN"},
-	iam.Role:   {"role", "Roles", "/roles", "Rights that people and workloads take on for a while, if the trust policy lets them.", "Description"},
-	iam.Policy: {"policy", "Policies", "/policies", "Named sets of permissions, to attach to users, groups and roles or grant to a provider's groups.", "Description"},
+var entityKinds = map[iamrules.Kind]entityKind{
+	iamrules.User:   {"user", "Users", "/users", "Local identities for people and services that sign in with an access key.", "ARN"},
+	iamrules.Group:  {"group", "Groups", "/groups", "Sets of local users who share policies.", "ARN"},
+	iamrules.Role:   {"role", "Roles", "/roles", "Rights that people and workloads take on for a while, if the trust policy lets them.", "Description"},
+	iamrules.Policy: {"policy", "Policies", "/policies", "Named sets of permissions, to attach to users, groups and roles or grant to a provider's groups.", "Description"},
 }
 
 type entityRow struct {
@@ -37,11 +37,11 @@ type entitiesView struct {
 }
 
 // listPage starts at the name searched for, so that a search costs the same at any size.
-func (q *request) listPage() manage.Page {
-	return manage.Page{Marker: cmp.Or(q.query("from"), q.query("q")), Size: pageSize}
+func (q *request) listPage() iamops.Page {
+	return iamops.Page{Marker: cmp.Or(q.query("from"), q.query("q")), Size: pageSize}
 }
 
-func showEntities[T any](q *request, kind iam.Kind, listed manage.Listing[T], row func(T) entityRow) error {
+func showEntities[T any](q *request, kind iamrules.Kind, listed iamops.Listing[T], row func(T) entityRow) error {
 	matches := func(name string) bool { return strings.HasPrefix(strings.ToLower(name), strings.ToLower(q.query("q"))) }
 	view := entitiesView{entityKind: entityKinds[kind]}
 	for _, item := range listed.Items {
@@ -56,7 +56,7 @@ func showEntities[T any](q *request, kind iam.Kind, listed manage.Listing[T], ro
 	return q.show("entities", view.Path, view.Title, view)
 }
 
-func holderRow(kind iam.Kind, e *directory.Entity, detail string) entityRow {
+func holderRow(kind iamrules.Kind, e *directory.Entity, detail string) entityRow {
 	return entityRow{Name: e.Name, Link: link("/"+kind.Noun(), "name", e.Name), Detail: detail, Created: e.Created}
 }
 
@@ -65,7 +65,9 @@ func usersPage(q *request) error {
 	if err != nil {
 		return err
 	}
-	return showEntities(q, iam.User, listed, func(u *directory.User) entityRow { return holderRow(iam.User, &u.Entity, q.caller.View.UserARN(u)) })
+	return showEntities(q, iamrules.User, listed, func(u *directory.User) entityRow {
+		return holderRow(iamrules.User, &u.Entity, q.caller.View.UserARN(u))
+	})
 }
 
 func groupsPage(q *request) error {
@@ -73,7 +75,9 @@ func groupsPage(q *request) error {
 	if err != nil {
 		return err
 	}
-	return showEntities(q, iam.Group, listed, func(g *directory.Group) entityRow { return holderRow(iam.Group, &g.Entity, q.caller.View.GroupARN(g)) })
+	return showEntities(q, iamrules.Group, listed, func(g *directory.Group) entityRow {
+		return holderRow(iamrules.Group, &g.Entity, q.caller.View.GroupARN(g))
+	})
 }
 
 func rolesPage(q *request) error {
@@ -81,15 +85,15 @@ func rolesPage(q *request) error {
 	if err != nil {
 		return err
 	}
-	return showEntities(q, iam.Role, listed, func(r *directory.Role) entityRow { return holderRow(iam.Role, &r.Entity, r.Description) })
+	return showEntities(q, iamrules.Role, listed, func(r *directory.Role) entityRow { return holderRow(iamrules.Role, &r.Entity, r.Description) })
 }
 
 func policiesPage(q *request) error {
-	listed, err := q.iam().ListPolicies(q.ctx(), manage.PolicyFilter{}, q.listPage())
+	listed, err := q.iam().ListPolicies(q.ctx(), iamops.PolicyFilter{}, q.listPage())
 	if err != nil {
 		return err
 	}
-	return showEntities(q, iam.Policy, listed, q.policyRow)
+	return showEntities(q, iamrules.Policy, listed, q.policyRow)
 }
 
 func (q *request) policyRow(p *directory.Policy) entityRow {
@@ -128,13 +132,13 @@ type newEntityView struct {
 	Starter string
 }
 
-func newEntityPage(kind iam.Kind) handler {
+func newEntityPage(kind iamrules.Kind) handler {
 	return func(q *request) error {
 		view := newEntityView{entityKind: entityKinds[kind]}
 		switch kind {
-		case iam.Role:
-			view.Starter = fmt.Sprintf(starterTrust, iam.User.ARN(q.caller.View, "/", "NAME"))
-		case iam.Policy:
+		case iamrules.Role:
+			view.Starter = fmt.Sprintf(starterTrust, iamrules.User.ARN(q.caller.View, "/", "NAME"))
+		case iamrules.Policy:
 			view.Starter = starterPolicy
 		}
 		return q.show("entity_new", view.Path, "New "+view.Noun, view)

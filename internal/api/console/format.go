@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 // functions all return plain values, never template.HTML, so everything is escaped.

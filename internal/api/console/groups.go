@@ -1,11 +1,11 @@
 package console
 
 import (
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
-var groups = holder{iam.Group}
+var groups = holder{iamrules.Group}
 
 type groupView struct {
 	holderView

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/keylease/keylease/internal/api/console"
-	"github.com/keylease/keylease/internal/audit"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/audit"
 )
 
 var (

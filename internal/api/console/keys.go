@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/api/console/snippet"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/keys"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/units"
+	"github.com/keylease/keylease/internal/service/keys"
 )
 
 const (

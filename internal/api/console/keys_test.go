@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 func TestOwnKeys(t *testing.T) {

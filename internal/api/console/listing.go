@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"strings"
 
-	"github.com/keylease/keylease/internal/policy"
+	"github.com/keylease/keylease/internal/aws/policy"
 )
 
 // excerptWidth is how much of a long line is shown on each side of an error.

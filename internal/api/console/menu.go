@@ -1,6 +1,6 @@
 package console
 
-import "github.com/keylease/keylease/internal/iam"
+import "github.com/keylease/keylease/internal/service/iamrules"
 
 type menuGroup struct {
 	Title string
@@ -11,7 +11,7 @@ type menuItem struct {
 	Path, Title, Icon string
 	// The item is shown to those who may take action on all resources of kind, or on "*" if there is no kind.
 	action string
-	kind   iam.Kind
+	kind   iamrules.Kind
 }
 
 var wholeMenu = []menuGroup{
@@ -23,14 +23,14 @@ var wholeMenu = []menuGroup{
 	{"Operate", []menuItem{
 		{Path: "/overview", Title: "Overview", Icon: "bars", action: "keylease:GetStatus"},
 		{Path: "/denials", Title: "Denials", Icon: "stop", action: "keylease:ListDenials"},
-		{Path: "/simulator", Title: "Simulator", Icon: "play", action: "iam:SimulatePrincipalPolicy", kind: iam.User},
+		{Path: "/simulator", Title: "Simulator", Icon: "play", action: "iam:SimulatePrincipalPolicy", kind: iamrules.User},
 		{Path: "/revoke", Title: "Revoke", Icon: "power", action: "keylease:RevokeSession"},
 	}},
 	{"Directory", []menuItem{
-		{Path: "/users", Title: "Users", Icon: "card", action: "iam:ListUsers", kind: iam.User},
-		{Path: "/groups", Title: "Groups", Icon: "people", action: "iam:ListGroups", kind: iam.Group},
-		{Path: "/roles", Title: "Roles", Icon: "shield", action: "iam:ListRoles", kind: iam.Role},
-		{Path: "/policies", Title: "Policies", Icon: "sheet", action: "iam:ListPolicies", kind: iam.Policy},
+		{Path: "/users", Title: "Users", Icon: "card", action: "iam:ListUsers", kind: iamrules.User},
+		{Path: "/groups", Title: "Groups", Icon: "people", action: "iam:ListGroups", kind: iamrules.Group},
+		{Path: "/roles", Title: "Roles", Icon: "shield", action: "iam:ListRoles", kind: iamrules.Role},
+		{Path: "/policies", Title: "Policies", Icon: "sheet", action: "iam:ListPolicies", kind: iamrules.Policy},
 		{Path: "/keys/all", Title: "All keys", Icon: "key", action: "keylease:ListKeys"},
 	}},
 }

@@ -6,11 +6,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/keylease/keylease/internal/api/console/chart"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/keys"
-	"github.com/keylease/keylease/internal/store"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/units"
+	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/state/database"
 )
 
 const (
@@ -31,14 +30,14 @@ type health struct {
 }
 
 type nodeRow struct {
-	store.Node
+	database.Node
 	// Behind counts the changes that the node has yet to report.
 	Behind int64
 }
 
 type overviewView struct {
 	Period        string
-	Chart         *chart.Chart
+	Chart         *chart
 	Width, Height int
 	Nodes         part[nodeRow]
 	Dependencies  []health
@@ -48,7 +47,7 @@ type overviewView struct {
 }
 
 func overviewPage(q *request) error {
-	view := overviewView{Period: cmp.Or(q.query("period"), "1h"), Width: chart.Width, Height: chart.Height}
+	view := overviewView{Period: cmp.Or(q.query("period"), "1h"), Width: chartWidth, Height: chartHeight}
 	period, err := units.ParseDuration(view.Period)
 	if err != nil {
 		return apierr.Validation("Give a period with a unit, such as 1h or 24h.")
@@ -58,7 +57,7 @@ func overviewPage(q *request) error {
 	if err != nil {
 		return err
 	}
-	view.Chart, view.Nodes, view.Dependencies = chart.New(activity.Minutes), q.nodes(), q.checkDependencies()
+	view.Chart, view.Nodes, view.Dependencies = newChart(activity.Minutes), q.nodes(), q.checkDependencies()
 	for _, dependency := range view.Dependencies {
 		if dependency.Failure != "" {
 			view.Failing++
@@ -72,7 +71,7 @@ func overviewPage(q *request) error {
 }
 
 func (q *request) nodes() part[nodeRow] {
-	db := q.Broker.Directory.Store
+	db := q.Broker.Directory.DB
 	if !db.Shared() {
 		return part[nodeRow]{Items: []nodeRow{{Node: q.Self}}}
 	}

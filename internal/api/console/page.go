@@ -7,9 +7,9 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/policy"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // notices are all that a redirect can make a page say, so that a link cannot put words in our mouth.

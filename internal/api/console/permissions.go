@@ -5,19 +5,19 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // whole is a page that holds all of a list that a quota keeps short.
-var whole = manage.Page{Size: manage.MaxPageSize}
+var whole = iamops.Page{Size: iamops.MaxPageSize}
 
 // holder is the pages and actions that users, groups and roles share.
-type holder struct{ kind iam.Kind }
+type holder struct{ kind iamrules.Kind }
 
-func (h holder) ref(q *request) iam.Ref { return h.kind.Named(q.query("name")) }
+func (h holder) ref(q *request) iamrules.Ref { return h.kind.Named(q.query("name")) }
 
 func (h holder) finish(q *request, err error, notice string) error {
 	return q.finish(err, notice, "/"+h.kind.Noun(), "name", q.query("name"))
@@ -49,9 +49,9 @@ func (h holder) view(q *request, e *directory.Entity, boundary string) holderVie
 	view.Attached = partOf(q, rows, err)
 	inline, err := q.iam().ListInlinePolicies(q.ctx(), h.ref(q), whole)
 	view.Inline = partOf(q, inline.Items, err)
-	if q.may("iam:ListPolicies", iam.Policy.ARN(q.caller.View, "/", "")) {
+	if q.may("iam:ListPolicies", iamrules.Policy.ARN(q.caller.View, "/", "")) {
 		// The field works without suggestions.
-		suggested, _ := q.iam().ListPolicies(q.ctx(), manage.PolicyFilter{}, manage.Page{})
+		suggested, _ := q.iam().ListPolicies(q.ctx(), iamops.PolicyFilter{}, iamops.Page{})
 		view.Suggested = suggested.Items
 	}
 	return view
@@ -66,7 +66,7 @@ func (q *request) policyARN() string {
 	if p := view.Policy(name); p != nil {
 		return view.PolicyARN(p)
 	}
-	return iam.Policy.ARN(view, "/", name)
+	return iamrules.Policy.ARN(view, "/", name)
 }
 
 func (h holder) attach(q *request) error {

@@ -5,23 +5,23 @@ import (
 	"errors"
 	"strconv"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
-	"github.com/keylease/keylease/internal/policy"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
 )
 
 type policyView struct {
 	Name, ARN, Description string
 	Builtin                bool
 	// Shown is the version on the page, which need not be the one in force.
-	Shown    manage.Version
+	Shown    iamops.Version
 	Document string
 	Warnings []policy.Warning
-	Versions part[manage.Version]
+	Versions part[iamops.Version]
 	// Oldest is the version that must go to make room for another, or 0.
 	Oldest int
-	Uses   part[iam.Use]
+	Uses   part[iamrules.Use]
 	Pager  pager
 }
 
@@ -57,17 +57,17 @@ func policyPage(q *request) error {
 	versions, err := q.iam().ListPolicyVersions(q.ctx(), arn, whole)
 	view.Versions = partOf(q, versions.Items, err)
 	for _, version := range versions.Items {
-		if len(versions.Items) >= iam.MaxPolicyVersions && !version.Default && (view.Oldest == 0 || version.Number < view.Oldest) {
+		if len(versions.Items) >= iamrules.MaxPolicyVersions && !version.Default && (view.Oldest == 0 || version.Number < view.Oldest) {
 			view.Oldest = version.Number
 		}
 	}
-	uses, err := q.iam().ListEntitiesForPolicy(q.ctx(), arn, manage.UseFilter{}, q.listPage())
+	uses, err := q.iam().ListEntitiesForPolicy(q.ctx(), arn, iamops.UseFilter{}, q.listPage())
 	view.Uses, view.Pager = partOf(q, uses.Items, err), q.pager("/policy", uses.Marker)
 	return q.show("policy", "/policies", p.Name, view)
 }
 
 func createPolicy(q *request) error {
-	made, err := q.iam().CreatePolicy(q.ctx(), manage.Draft{Name: q.field("name")}, q.field("description"), q.document("document"))
+	made, err := q.iam().CreatePolicy(q.ctx(), iamops.Draft{Name: q.field("name")}, q.field("description"), q.document("document"))
 	if err != nil {
 		return err
 	}
@@ -82,7 +82,7 @@ func editPolicy(q *request) error {
 	arn, document := q.query("arn"), q.document("document")
 	_, err := q.iam().CreatePolicyVersion(q.ctx(), arn, document, true)
 	// Trying first means that no version is lost to a text or a caller that is refused anyway.
-	if oldest, notGiven := versionNumber(q.field("replace")); notGiven == nil && errors.Is(err, iam.ErrTooManyVersions) {
+	if oldest, notGiven := versionNumber(q.field("replace")); notGiven == nil && errors.Is(err, iamrules.ErrTooManyVersions) {
 		if err = q.iam().DeletePolicyVersion(q.ctx(), arn, oldest); err == nil {
 			_, err = q.iam().CreatePolicyVersion(q.ctx(), arn, document, true)
 		}

@@ -6,10 +6,10 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/keylease/keylease/internal/authn"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/iam/manage"
-	"github.com/keylease/keylease/internal/keys"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/keys"
 )
 
 // request is one call to the console.
@@ -35,7 +35,7 @@ func (c *console) newRequest(w http.ResponseWriter, r *http.Request, operation s
 
 func (q *request) ctx() context.Context { return q.http.Context() }
 
-func (q *request) iam() *manage.Operator { return q.IAM.As(q.call, q.caller) }
+func (q *request) iam() *iamops.Operator { return q.IAM.As(q.call, q.caller) }
 
 func (q *request) keys() *keys.Operator { return q.Keys.As(q.call, q.caller) }
 

@@ -3,8 +3,8 @@ package console
 import (
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/broker"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/broker"
 )
 
 // revocationView is a revocation that waits to be confirmed, or has been made.

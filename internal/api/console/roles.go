@@ -3,13 +3,13 @@ package console
 import (
 	"time"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/units"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
 )
 
-var roles = holder{iam.Role}
+var roles = holder{iamrules.Role}
 
 type roleView struct {
 	holderView
@@ -28,7 +28,7 @@ func rolePage(q *request) error {
 }
 
 func createRole(q *request) error {
-	draft := manage.RoleDraft{Draft: manage.Draft{Name: q.field("name")}, Description: q.field("description"), Trust: q.document("document")}
+	draft := iamops.RoleDraft{Draft: iamops.Draft{Name: q.field("name")}, Description: q.field("description"), Trust: q.document("document")}
 	_, err := q.iam().CreateRole(q.ctx(), draft)
 	return q.finish(err, "created", "/role", "name", draft.Name)
 }
@@ -39,8 +39,8 @@ func deleteRole(q *request) error {
 
 func updateRole(q *request) error {
 	longest, err := units.ParseDuration(q.field("longest"))
-	update := manage.RoleUpdate{Description: new(q.field("description")), MaxSessionSeconds: int(longest.Seconds())}
-	if err != nil || update.MaxSessionSeconds < iam.MinRoleSession || update.MaxSessionSeconds > iam.MaxRoleSession {
+	update := iamops.RoleUpdate{Description: new(q.field("description")), MaxSessionSeconds: int(longest.Seconds())}
+	if err != nil || update.MaxSessionSeconds < iamrules.MinRoleSession || update.MaxSessionSeconds > iamrules.MaxRoleSession {
 		return apierr.Validation("The longest session must be from 1h to 12h.")
 	}
 	return roles.finish(q, q.iam().UpdateRole(q.ctx(), q.query("name"), update), "issued")

@@ -4,8 +4,8 @@ import (
 	"net/http"
 
 	"github.com/keylease/keylease/internal/api/console/sso"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/iam"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/iamrules"
 )
 
 // Names go in the query and not the path, since ".." and "new" are valid names.
@@ -44,9 +44,9 @@ func (c *console) addRoutes() {
 	c.addGroupRoutes()
 	c.addRoleRoutes()
 	c.addPolicyRoutes()
-	c.addPermissionRoutes(iam.User, userPage)
-	c.addPermissionRoutes(iam.Group, groupPage)
-	c.addPermissionRoutes(iam.Role, rolePage)
+	c.addPermissionRoutes(iamrules.User, userPage)
+	c.addPermissionRoutes(iamrules.Group, groupPage)
+	c.addPermissionRoutes(iamrules.Role, rolePage)
 }
 
 func (c *console) addKeyRoutes() {
@@ -64,8 +64,8 @@ func (c *console) addKeyRoutes() {
 
 func (c *console) addUserRoutes() {
 	c.private("GET /users", "ListUsers", usersPage)
-	c.private("GET /users/new", "CreateUser", newEntityPage(iam.User))
-	c.private("POST /users/new", "CreateUser", inPlace("create", createUser, newEntityPage(iam.User)))
+	c.private("GET /users/new", "CreateUser", newEntityPage(iamrules.User))
+	c.private("POST /users/new", "CreateUser", inPlace("create", createUser, newEntityPage(iamrules.User)))
 	c.private("GET /user", "GetUser", userPage)
 	c.private("POST /user/delete", "DeleteUser", inPlace("", deleteUser, userPage))
 	c.private("POST /user/join", "AddUserToGroup", inPlace("join", joinGroup, userPage))
@@ -78,8 +78,8 @@ func (c *console) addUserRoutes() {
 
 func (c *console) addGroupRoutes() {
 	c.private("GET /groups", "ListGroups", groupsPage)
-	c.private("GET /groups/new", "CreateGroup", newEntityPage(iam.Group))
-	c.private("POST /groups/new", "CreateGroup", inPlace("create", createGroup, newEntityPage(iam.Group)))
+	c.private("GET /groups/new", "CreateGroup", newEntityPage(iamrules.Group))
+	c.private("POST /groups/new", "CreateGroup", inPlace("create", createGroup, newEntityPage(iamrules.Group)))
 	c.private("GET /group", "GetGroup", groupPage)
 	c.private("POST /group/delete", "DeleteGroup", inPlace("", deleteGroup, groupPage))
 	c.private("POST /group/add", "AddUserToGroup", inPlace("add", addMember, groupPage))
@@ -88,8 +88,8 @@ func (c *console) addGroupRoutes() {
 
 func (c *console) addRoleRoutes() {
 	c.private("GET /roles", "ListRoles", rolesPage)
-	c.private("GET /roles/new", "CreateRole", newEntityPage(iam.Role))
-	c.private("POST /roles/new", "CreateRole", inPlace("create", createRole, newEntityPage(iam.Role)))
+	c.private("GET /roles/new", "CreateRole", newEntityPage(iamrules.Role))
+	c.private("POST /roles/new", "CreateRole", inPlace("create", createRole, newEntityPage(iamrules.Role)))
 	c.private("GET /role", "GetRole", rolePage)
 	c.private("POST /role/delete", "DeleteRole", inPlace("", deleteRole, rolePage))
 	c.private("POST /role/settings", "UpdateRole", inPlace("settings", updateRole, rolePage))
@@ -98,8 +98,8 @@ func (c *console) addRoleRoutes() {
 
 func (c *console) addPolicyRoutes() {
 	c.private("GET /policies", "ListPolicies", policiesPage)
-	c.private("GET /policies/new", "CreatePolicy", newEntityPage(iam.Policy))
-	c.private("POST /policies/new", "CreatePolicy", inPlace("create", createPolicy, newEntityPage(iam.Policy)))
+	c.private("GET /policies/new", "CreatePolicy", newEntityPage(iamrules.Policy))
+	c.private("POST /policies/new", "CreatePolicy", inPlace("create", createPolicy, newEntityPage(iamrules.Policy)))
 	c.private("GET /policy", "GetPolicy", policyPage)
 	c.private("POST /policy/delete", "DeletePolicy", inPlace("", deletePolicy, policyPage))
 	c.private("POST /policy/edit", "CreatePolicyVersion", inPlace("edit", editPolicy, policyPage))
@@ -107,14 +107,14 @@ func (c *console) addPolicyRoutes() {
 	c.private("POST /policy/version/delete", "DeletePolicyVersion", inPlace("", deleteVersion, policyPage))
 }
 
-func (c *console) addPermissionRoutes(kind iam.Kind, page handler) {
+func (c *console) addPermissionRoutes(kind iamrules.Kind, page handler) {
 	h, path, name := holder{kind}, "/"+kind.Noun(), string(kind)
 	c.private("POST "+path+"/attach", "Attach"+name+"Policy", inPlace("attach", h.attach, page))
 	c.private("POST "+path+"/detach", "Detach"+name+"Policy", inPlace("", h.detach, page))
 	c.private("GET "+path+"/inline", "Get"+name+"Policy", h.inlinePage)
 	c.private("POST "+path+"/inline", "Put"+name+"Policy", inPlace("inline", h.putInline, h.inlinePage))
 	c.private("POST "+path+"/inline/delete", "Delete"+name+"Policy", inPlace("", h.deleteInline, page))
-	if kind != iam.Group {
+	if kind != iamrules.Group {
 		c.private("POST "+path+"/boundary", "Set"+name+"PermissionsBoundary", inPlace("boundary", h.setBoundary, page))
 	}
 }

@@ -9,13 +9,13 @@ import (
 
 	"github.com/keylease/keylease/internal/api/console/sso"
 	"github.com/keylease/keylease/internal/api/sts"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authn"
-	"github.com/keylease/keylease/internal/broker"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/session"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/aws/sigv4"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/service/broker"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 var (

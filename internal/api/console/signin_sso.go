@@ -8,9 +8,9 @@ import (
 
 	"github.com/keylease/keylease/internal/api/console/sso"
 	"github.com/keylease/keylease/internal/api/sts"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/broker"
-	"github.com/keylease/keylease/internal/session"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/broker"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 const (

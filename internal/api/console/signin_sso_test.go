@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/oauth2"
 
-	"github.com/keylease/keylease/internal/idp/oidc/oidctest"
+	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
 	"github.com/keylease/keylease/internal/server/servertest"
 )
 

@@ -8,10 +8,10 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/throttle"
 	"github.com/keylease/keylease/internal/server/servertest"
-	"github.com/keylease/keylease/internal/session"
-	"github.com/keylease/keylease/internal/throttle"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 func TestKeySignInRefusals(t *testing.T) {

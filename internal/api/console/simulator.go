@@ -4,12 +4,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/audit"
-	"github.com/keylease/keylease/internal/explain"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/policy"
-	"github.com/keylease/keylease/internal/simulate"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/explain"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/service/simulate"
+	"github.com/keylease/keylease/internal/state/audit"
 )
 
 // simulationView is the result for one action.
@@ -84,12 +84,12 @@ func (q *request) simulate(in *simulate.Input) (*simulate.Page, error) {
 	if name == "" && in.Policies != nil {
 		return q.Simulator.Custom(q.ctx(), q.call, q.caller, in)
 	}
-	i := slices.IndexFunc(iam.HolderKinds, func(kind iam.Kind) bool { return kind.Noun() == q.field("kind") })
+	i := slices.IndexFunc(iamrules.HolderKinds, func(kind iamrules.Kind) bool { return kind.Noun() == q.field("kind") })
 	if i < 0 || name == "" {
 		return nil, apierr.Validation("Name a user, group or role, or give a draft policy to try alone.")
 	}
 	// The ARN has a path, which only a caller who is allowed may learn.
-	source, err := q.iam().Read(q.ctx(), "SimulatePrincipalPolicy", iam.HolderKinds[i].Named(name))
+	source, err := q.iam().Read(q.ctx(), "SimulatePrincipalPolicy", iamrules.HolderKinds[i].Named(name))
 	if err != nil {
 		return nil, err
 	}

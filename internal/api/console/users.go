@@ -3,12 +3,12 @@ package console
 import (
 	"time"
 
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
-var users = holder{iam.User}
+var users = holder{iamrules.User}
 
 type userView struct {
 	holderView
@@ -41,7 +41,7 @@ func userPage(q *request) error {
 }
 
 func createUser(q *request) error {
-	_, err := q.iam().CreateUser(q.ctx(), manage.Draft{Name: q.field("name")})
+	_, err := q.iam().CreateUser(q.ctx(), iamops.Draft{Name: q.field("name")})
 	return q.finish(err, "created", "/user", "name", q.field("name"))
 }
 

@@ -7,8 +7,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/iam"
 
 	iamapi "github.com/keylease/keylease/internal/api/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/service/iamops"
 )
 
 const (
@@ -55,7 +55,7 @@ func tagCalls(kind string) string {
 }
 
 func TestEveryActionIsDecidedFirstOnItsResource(t *testing.T) {
-	f, untested := start(t, ""), iamapi.New(new(manage.Service), nil).Actions
+	f, untested := start(t, ""), iamapi.New(new(iamops.Service), nil).Actions
 	for _, group := range everyCall {
 		for call := range strings.SplitSeq(group.calls, ",") {
 			action := strings.Fields(call)[0]

@@ -2,18 +2,18 @@ package iam
 
 import (
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 var groupActions = map[string]action{
 	"CreateGroup": func(r *request) work {
-		name, path := r.name(iam.Group), r.Optional("Path", pathRule)
+		name, path := r.name(iamrules.Group), r.Optional("Path", pathRule)
 		return answer(func() (*directory.Group, error) { return r.ops.CreateGroup(r.ctx, name, path) }, under("Group", r.group))
 	},
 	"GetGroup": func(r *request) work {
-		name, page := r.name(iam.Group), r.page()
+		name, page := r.name(iamrules.Group), r.page()
 		return func() (any, error) {
 			found, users, err := r.ops.GetGroup(r.ctx, name, page)
 			if err != nil {
@@ -24,25 +24,25 @@ var groupActions = map[string]action{
 	},
 	"ListGroups": func(r *request) work {
 		page := r.pageByPath()
-		return answer(func() (manage.Listing[*directory.Group], error) { return r.ops.ListGroups(r.ctx, page) }, paged("Groups", r.group))
+		return answer(func() (iamops.Listing[*directory.Group], error) { return r.ops.ListGroups(r.ctx, page) }, paged("Groups", r.group))
 	},
 	"ListGroupsForUser": func(r *request) work {
-		user, page := r.name(iam.User), r.page()
-		return answer(func() (manage.Listing[*directory.Group], error) { return r.ops.ListGroupsForUser(r.ctx, user, page) }, paged("Groups", r.group))
+		user, page := r.name(iamrules.User), r.page()
+		return answer(func() (iamops.Listing[*directory.Group], error) { return r.ops.ListGroupsForUser(r.ctx, user, page) }, paged("Groups", r.group))
 	},
 	"UpdateGroup": func(r *request) work {
-		name, newName, newPath := r.name(iam.Group), r.Optional("NewGroupName", nameRule), r.Optional("NewPath", pathRule)
+		name, newName, newPath := r.name(iamrules.Group), r.Optional("NewGroupName", nameRule), r.Optional("NewPath", pathRule)
 		return noResult(func() error { return r.ops.UpdateGroup(r.ctx, name, newName, newPath) })
 	},
 	"AddUserToGroup": func(r *request) work {
-		group, user := r.name(iam.Group), r.name(iam.User)
+		group, user := r.name(iamrules.Group), r.name(iamrules.User)
 		return noResult(func() error { return r.ops.AddUserToGroup(r.ctx, group, user) })
 	},
 	"RemoveUserFromGroup": func(r *request) work {
-		group, user := r.name(iam.Group), r.name(iam.User)
+		group, user := r.name(iamrules.Group), r.name(iamrules.User)
 		return noResult(func() error { return r.ops.RemoveUserFromGroup(r.ctx, group, user) })
 	},
-	"DeleteGroup": deleting(iam.Group, (*manage.Operator).DeleteGroup),
+	"DeleteGroup": deleting(iamrules.Group, (*iamops.Operator).DeleteGroup),
 }
 
 type group struct {

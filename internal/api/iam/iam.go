@@ -1,4 +1,4 @@
-// Package iam is the AWS IAM API. It reads parameters and words answers; package manage does the rest.
+// Package iam is the AWS IAM API. It reads parameters and words answers; package iamops does the rest.
 package iam
 
 import (
@@ -6,20 +6,20 @@ import (
 	"maps"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // maxForm has room for the largest parameter, which URL-encoding can triple.
-const maxForm = 4 * iam.MaxMetadataSize
+const maxForm = 4 * iamrules.MaxMetadataSize
 
 // request is one call, with the operations of its caller.
 type request struct {
 	*query.Params
 	ctx  context.Context
-	ops  *manage.Operator
+	ops  *iamops.Operator
 	view *directory.View
 }
 
@@ -44,7 +44,7 @@ func answer[T, R any](do func() (T, error), word func(T) R) work {
 }
 
 // New returns the API's handler. more adds actions that other packages implement.
-func New(service *manage.Service, more map[string]query.Action) *query.Service {
+func New(service *iamops.Service, more map[string]query.Action) *query.Service {
 	actions := map[string]query.Action{}
 	for _, table := range []map[string]action{
 		userActions, keyActions, groupActions, roleActions, policyActions, providerActions, mfaActions, absentActions,
@@ -68,7 +68,7 @@ func New(service *manage.Service, more map[string]query.Action) *query.Service {
 }
 
 // deleting is the action that deletes a resource of one kind.
-func deleting(kind iam.Kind, remove func(*manage.Operator, context.Context, string) error) action {
+func deleting(kind iamrules.Kind, remove func(*iamops.Operator, context.Context, string) error) action {
 	return func(r *request) work {
 		name := r.name(kind)
 		return noResult(func() error { return remove(r.ops, r.ctx, name) })

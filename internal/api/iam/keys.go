@@ -2,7 +2,7 @@ package iam
 
 import (
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/iam/manage"
+	"github.com/keylease/keylease/internal/service/iamops"
 )
 
 const (
@@ -19,11 +19,11 @@ var (
 var keyActions = map[string]action{
 	"CreateAccessKey": func(r *request) work {
 		user := r.userOrCaller()
-		return answer(func() (manage.AccessKey, error) { return r.ops.CreateAccessKey(r.ctx, user) }, under("AccessKey", newAccessKey))
+		return answer(func() (iamops.AccessKey, error) { return r.ops.CreateAccessKey(r.ctx, user) }, under("AccessKey", newAccessKey))
 	},
 	"ListAccessKeys": func(r *request) work {
 		user, page := r.userOrCaller(), r.page()
-		return answer(func() (manage.Listing[manage.AccessKey], error) { return r.ops.ListAccessKeys(r.ctx, user, page) },
+		return answer(func() (iamops.Listing[iamops.AccessKey], error) { return r.ops.ListAccessKeys(r.ctx, user, page) },
 			paged("AccessKeyMetadata", newAccessKey))
 	},
 	"UpdateAccessKey": func(r *request) work {
@@ -44,7 +44,7 @@ type accessKey struct {
 	CreateDate      query.Time
 }
 
-func newAccessKey(key manage.AccessKey) accessKey {
+func newAccessKey(key iamops.AccessKey) accessKey {
 	status := active
 	if key.Disabled {
 		status = inactive

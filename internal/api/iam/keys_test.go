@@ -10,11 +10,11 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/iam"
 	"github.com/aws/aws-sdk-go-v2/service/iam/types"
 
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/directory/directorytest"
-	"github.com/keylease/keylease/internal/policy"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/keys"
+	"github.com/keylease/keylease/internal/service/keys"
 )
 
 // notApplicable is AWS's service and region for a key that has not been used.

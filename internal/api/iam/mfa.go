@@ -5,10 +5,10 @@ import (
 	"regexp"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 var (
@@ -20,44 +20,44 @@ var (
 var mfaActions = map[string]action{
 	"CreateVirtualMFADevice": func(r *request) work {
 		draft := r.draft("VirtualMFADeviceName")
-		return answer(func() (manage.NewMFADevice, error) { return r.ops.CreateMFADevice(r.ctx, draft) }, under("VirtualMFADevice", r.newDevice))
+		return answer(func() (iamops.NewMFADevice, error) { return r.ops.CreateMFADevice(r.ctx, draft) }, under("VirtualMFADevice", r.newDevice))
 	},
 	"EnableMFADevice": func(r *request) work {
-		user, serial, codes := r.name(iam.User), r.name(iam.MFADevice), r.codes()
+		user, serial, codes := r.name(iamrules.User), r.name(iamrules.MFADevice), r.codes()
 		return noResult(func() error { return r.ops.EnableMFADevice(r.ctx, user, serial, codes) })
 	},
 	"ResyncMFADevice": func(r *request) work {
-		user, serial, codes := r.name(iam.User), r.name(iam.MFADevice), r.codes()
+		user, serial, codes := r.name(iamrules.User), r.name(iamrules.MFADevice), r.codes()
 		return noResult(func() error { return r.ops.ResyncMFADevice(r.ctx, user, serial, codes) })
 	},
 	"DeactivateMFADevice": func(r *request) work {
-		user, serial := r.userOrCaller(), r.name(iam.MFADevice)
+		user, serial := r.userOrCaller(), r.name(iamrules.MFADevice)
 		return noResult(func() error { return r.ops.DeactivateMFADevice(r.ctx, user, serial) })
 	},
 	"ListMFADevices": func(r *request) work {
 		user, page := r.userOrCaller(), r.page()
-		return answer(func() (manage.Listing[*directory.MFADevice], error) { return r.ops.ListMFADevices(r.ctx, user, page) },
+		return answer(func() (iamops.Listing[*directory.MFADevice], error) { return r.ops.ListMFADevices(r.ctx, user, page) },
 			paged("MFADevices", r.enabledDevice))
 	},
 	"ListVirtualMFADevices": func(r *request) work {
 		assigned, page := assignments[r.Optional("AssignmentStatus", assignmentRule)], r.page()
-		return answer(func() (manage.Listing[*directory.MFADevice], error) {
+		return answer(func() (iamops.Listing[*directory.MFADevice], error) {
 			return r.ops.ListVirtualMFADevices(r.ctx, assigned, page)
 		},
 			paged("VirtualMFADevices", r.virtualDevice))
 	},
-	"DeleteVirtualMFADevice": deleting(iam.MFADevice, (*manage.Operator).DeleteMFADevice),
+	"DeleteVirtualMFADevice": deleting(iamrules.MFADevice, (*iamops.Operator).DeleteMFADevice),
 }
 
-func (r *request) codes() manage.CodePair {
-	return manage.CodePair{First: r.Secret("AuthenticationCode1", codeRule), Second: r.Secret("AuthenticationCode2", codeRule)}
+func (r *request) codes() iamops.CodePair {
+	return iamops.CodePair{First: r.Secret("AuthenticationCode1", codeRule), Second: r.Secret("AuthenticationCode2", codeRule)}
 }
 
 func (r *request) device(d *directory.MFADevice) result {
 	return result{{"SerialNumber", r.view.MFASerial(d)}, {"EnableDate", optionalTime(d.Enabled)}}
 }
 
-func (r *request) newDevice(d manage.NewMFADevice) result {
+func (r *request) newDevice(d iamops.NewMFADevice) result {
 	blob := func(value secret.String) string { return base64.StdEncoding.EncodeToString([]byte(value.Reveal())) }
 	return append(r.device(d.MFADevice), result{{"Base32StringSeed", blob(d.Seed)}, {"QRCodePNG", blob(d.QRCode)}, {"Tags", optionalTags(d.Tags)}}...)
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/iam"
 	"github.com/aws/aws-sdk-go-v2/service/iam/types"
 
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/policy"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 func TestPagesCostTheSameInALargeDirectory(t *testing.T) {

@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 const (
@@ -30,43 +30,45 @@ var policyActions = map[string]action{
 		return answer(func() (*directory.Policy, error) { return r.ops.CreatePolicy(r.ctx, draft, description, text) }, under("Policy", r.policyInFull))
 	},
 	"GetPolicy": func(r *request) work {
-		arn := r.name(iam.Policy)
+		arn := r.name(iamrules.Policy)
 		return answer(func() (*directory.Policy, error) { return r.ops.GetPolicy(r.ctx, arn) }, under("Policy", r.policyInFull))
 	},
 	"ListPolicies": func(r *request) work {
 		page, scope, usage, inUse := r.pageByPath(), r.Optional("Scope", scopeRule), r.Optional("PolicyUsageFilter", usageRule), r.Bool("OnlyAttached")
-		filter := manage.PolicyFilter{
+		filter := iamops.PolicyFilter{
 			OnlyBuiltin: scope == "AWS", OnlyStored: scope == "Local",
 			Attached: usage == usedAsPolicy || inUse && usage == "", Boundary: usage == usedAsBoundary || inUse && usage == "",
 		}
-		return answer(func() (manage.Listing[*directory.Policy], error) { return r.ops.ListPolicies(r.ctx, filter, page) }, paged("Policies", r.policy))
+		return answer(func() (iamops.Listing[*directory.Policy], error) { return r.ops.ListPolicies(r.ctx, filter, page) }, paged("Policies", r.policy))
 	},
 	"ListEntitiesForPolicy": func(r *request) work {
-		arn, page, usage := r.name(iam.Policy), r.pageByPath(), r.Optional("PolicyUsageFilter", usageRule)
-		filter := manage.UseFilter{Kind: iam.Kind(r.Optional("EntityFilter", entityRule)), OnlyAttached: usage == usedAsPolicy, OnlyBoundary: usage == usedAsBoundary}
-		return answer(func() (manage.Listing[iam.Use], error) { return r.ops.ListEntitiesForPolicy(r.ctx, arn, filter, page) }, policyUses)
+		arn, page, usage := r.name(iamrules.Policy), r.pageByPath(), r.Optional("PolicyUsageFilter", usageRule)
+		filter := iamops.UseFilter{Kind: iamrules.Kind(r.Optional("EntityFilter", entityRule)), OnlyAttached: usage == usedAsPolicy, OnlyBoundary: usage == usedAsBoundary}
+		return answer(func() (iamops.Listing[iamrules.Use], error) {
+			return r.ops.ListEntitiesForPolicy(r.ctx, arn, filter, page)
+		}, policyUses)
 	},
-	"DeletePolicy": deleting(iam.Policy, (*manage.Operator).DeletePolicy),
+	"DeletePolicy": deleting(iamrules.Policy, (*iamops.Operator).DeletePolicy),
 
 	"CreatePolicyVersion": func(r *request) work {
-		arn, text, makeDefault := r.name(iam.Policy), r.Required("PolicyDocument", documentRule), r.Bool("SetAsDefault")
-		return answer(func() (manage.Version, error) { return r.ops.CreatePolicyVersion(r.ctx, arn, text, makeDefault) }, under("PolicyVersion", version))
+		arn, text, makeDefault := r.name(iamrules.Policy), r.Required("PolicyDocument", documentRule), r.Bool("SetAsDefault")
+		return answer(func() (iamops.Version, error) { return r.ops.CreatePolicyVersion(r.ctx, arn, text, makeDefault) }, under("PolicyVersion", version))
 	},
 	"GetPolicyVersion": func(r *request) work {
-		arn, number := r.name(iam.Policy), r.versionNumber()
-		withText := func(v manage.Version) result { return append(version(v), element{"Document", encoded(v.Document)}) }
-		return answer(func() (manage.Version, error) { return r.ops.GetPolicyVersion(r.ctx, arn, number) }, under("PolicyVersion", withText))
+		arn, number := r.name(iamrules.Policy), r.versionNumber()
+		withText := func(v iamops.Version) result { return append(version(v), element{"Document", encoded(v.Document)}) }
+		return answer(func() (iamops.Version, error) { return r.ops.GetPolicyVersion(r.ctx, arn, number) }, under("PolicyVersion", withText))
 	},
 	"ListPolicyVersions": func(r *request) work {
-		arn, page := r.name(iam.Policy), r.page()
-		return answer(func() (manage.Listing[manage.Version], error) { return r.ops.ListPolicyVersions(r.ctx, arn, page) }, paged("Versions", version))
+		arn, page := r.name(iamrules.Policy), r.page()
+		return answer(func() (iamops.Listing[iamops.Version], error) { return r.ops.ListPolicyVersions(r.ctx, arn, page) }, paged("Versions", version))
 	},
 	"SetDefaultPolicyVersion": func(r *request) work {
-		arn, number := r.name(iam.Policy), r.versionNumber()
+		arn, number := r.name(iamrules.Policy), r.versionNumber()
 		return noResult(func() error { return r.ops.SetDefaultPolicyVersion(r.ctx, arn, number) })
 	},
 	"DeletePolicyVersion": func(r *request) work {
-		arn, number := r.name(iam.Policy), r.versionNumber()
+		arn, number := r.name(iamrules.Policy), r.versionNumber()
 		return noResult(func() error { return r.ops.DeletePolicyVersion(r.ctx, arn, number) })
 	},
 }
@@ -78,7 +80,7 @@ func (r *request) versionNumber() int {
 
 func versionID(number int) string { return "v" + strconv.Itoa(number) }
 
-func version(v manage.Version) result {
+func version(v iamops.Version) result {
 	return result{{"VersionId", versionID(v.Number)}, {"IsDefaultVersion", v.Default}, {"CreateDate", query.Time(v.Created)}}
 }
 
@@ -96,7 +98,7 @@ type managedPolicy struct {
 }
 
 func (r *request) policy(p *directory.Policy) managedPolicy {
-	attached, boundary := iam.CountUses(r.view, p.Name)
+	attached, boundary := iamrules.CountUses(r.view, p.Name)
 	return managedPolicy{
 		Path: p.Path, PolicyName: p.Name, ID: p.ID, ARN: r.view.PolicyARN(p), DefaultVersion: versionID(p.DefaultVersion),
 		AttachmentCount: attached, PermissionsBoundaryUsageCount: boundary, IsAttachable: true,
@@ -110,10 +112,10 @@ func (r *request) policyInFull(p *directory.Policy) managedPolicy {
 	return full
 }
 
-func policyUses(listing manage.Listing[iam.Use]) (out result) {
-	for _, kind := range iam.HolderKinds {
-		uses := slices.DeleteFunc(slices.Clone(listing.Items), func(use iam.Use) bool { return use.Kind != kind })
-		word := func(use iam.Use) result {
+func policyUses(listing iamops.Listing[iamrules.Use]) (out result) {
+	for _, kind := range iamrules.HolderKinds {
+		uses := slices.DeleteFunc(slices.Clone(listing.Items), func(use iamrules.Use) bool { return use.Kind != kind })
+		word := func(use iamrules.Use) result {
 			return result{{string(kind) + "Name", use.Name}, {string(kind) + "Id", use.ID}}
 		}
 		out = append(out, element{"Policy" + string(kind) + "s", list(uses, word)})

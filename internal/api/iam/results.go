@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // element is a value under a name that depends on the action.
@@ -54,8 +54,8 @@ func under[T, R any](name string, word func(T) R) func(T) result {
 }
 
 // paged words a listing as a list with its paging.
-func paged[T, R any](name string, word func(T) R) func(manage.Listing[T]) result {
-	return func(listing manage.Listing[T]) result {
+func paged[T, R any](name string, word func(T) R) func(iamops.Listing[T]) result {
+	return func(listing iamops.Listing[T]) result {
 		return result{{name, list(listing.Items, word)}}.withMarker(listing.Marker)
 	}
 }
@@ -100,7 +100,7 @@ type boundary struct {
 func (r *request) details(e *directory.Entity, p *directory.Permissions) details {
 	d := details{Tags: optionalTags(e.Tags)}
 	if p.Boundary != "" {
-		d.PermissionsBoundary = &boundary{Type: "Policy", ARN: iam.PolicyARN(r.view, p.Boundary)}
+		d.PermissionsBoundary = &boundary{Type: "Policy", ARN: iamrules.PolicyARN(r.view, p.Boundary)}
 	}
 	return d
 }

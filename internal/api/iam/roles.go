@@ -2,29 +2,29 @@ package iam
 
 import (
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 var roleActions = map[string]action{
 	"CreateRole": func(r *request) work {
-		draft := manage.RoleDraft{
+		draft := iamops.RoleDraft{
 			Draft: r.boundedDraft("RoleName"), Trust: r.Required("AssumeRolePolicyDocument", documentRule),
 			Description: r.Optional("Description", shortTextRule), MaxSessionSeconds: r.maxSession(),
 		}
 		return answer(func() (*directory.Role, error) { return r.ops.CreateRole(r.ctx, draft) }, under("Role", r.roleInFull))
 	},
 	"GetRole": func(r *request) work {
-		name := r.name(iam.Role)
+		name := r.name(iamrules.Role)
 		return answer(func() (*directory.Role, error) { return r.ops.GetRole(r.ctx, name) }, under("Role", r.roleInFull))
 	},
 	"ListRoles": func(r *request) work {
 		page := r.pageByPath()
-		return answer(func() (manage.Listing[*directory.Role], error) { return r.ops.ListRoles(r.ctx, page) }, paged("Roles", r.role))
+		return answer(func() (iamops.Listing[*directory.Role], error) { return r.ops.ListRoles(r.ctx, page) }, paged("Roles", r.role))
 	},
 	"UpdateRole": func(r *request) work {
-		name, update := r.name(iam.Role), manage.RoleUpdate{MaxSessionSeconds: r.maxSession()}
+		name, update := r.name(iamrules.Role), iamops.RoleUpdate{MaxSessionSeconds: r.maxSession()}
 		if r.Has("Description") {
 			update.Description = new(r.Optional("Description", shortTextRule))
 		}
@@ -32,18 +32,18 @@ var roleActions = map[string]action{
 		return func() (any, error) { return result{}, r.ops.UpdateRole(r.ctx, name, update) }
 	},
 	"UpdateRoleDescription": func(r *request) work {
-		name, description := r.name(iam.Role), r.Required("Description", shortTextRule)
+		name, description := r.name(iamrules.Role), r.Required("Description", shortTextRule)
 		return answer(func() (*directory.Role, error) { return r.ops.UpdateRoleDescription(r.ctx, name, description) }, under("Role", r.roleInFull))
 	},
 	"UpdateAssumeRolePolicy": func(r *request) work {
-		name, text := r.name(iam.Role), r.Required("PolicyDocument", documentRule)
+		name, text := r.name(iamrules.Role), r.Required("PolicyDocument", documentRule)
 		return noResult(func() error { return r.ops.UpdateAssumeRolePolicy(r.ctx, name, text) })
 	},
-	"DeleteRole": deleting(iam.Role, (*manage.Operator).DeleteRole),
+	"DeleteRole": deleting(iamrules.Role, (*iamops.Operator).DeleteRole),
 }
 
 func (r *request) maxSession() int {
-	return r.Int("MaxSessionDuration", iam.MinRoleSession, iam.MaxRoleSession)
+	return r.Int("MaxSessionDuration", iamrules.MinRoleSession, iamrules.MaxRoleSession)
 }
 
 type role struct {

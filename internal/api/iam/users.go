@@ -2,9 +2,9 @@ package iam
 
 import (
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/iam"
-	"github.com/keylease/keylease/internal/iam/manage"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 var userActions = map[string]action{
@@ -18,13 +18,13 @@ var userActions = map[string]action{
 	},
 	"ListUsers": func(r *request) work {
 		page := r.pageByPath()
-		return answer(func() (manage.Listing[*directory.User], error) { return r.ops.ListUsers(r.ctx, page) }, paged("Users", r.user))
+		return answer(func() (iamops.Listing[*directory.User], error) { return r.ops.ListUsers(r.ctx, page) }, paged("Users", r.user))
 	},
 	"UpdateUser": func(r *request) work {
-		name, newName, newPath := r.name(iam.User), r.Optional("NewUserName", nameRule), r.Optional("NewPath", pathRule)
+		name, newName, newPath := r.name(iamrules.User), r.Optional("NewUserName", nameRule), r.Optional("NewPath", pathRule)
 		return noResult(func() error { return r.ops.UpdateUser(r.ctx, name, newName, newPath) })
 	},
-	"DeleteUser": deleting(iam.User, (*manage.Operator).DeleteUser),
+	"DeleteUser": deleting(iamrules.User, (*iamops.Operator).DeleteUser),
 }
 
 type user struct {

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/keylease/keylease/internal/apierr"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // smallBody is the most that is set aside for a body before any of it has come.

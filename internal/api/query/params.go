@@ -9,10 +9,10 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/keylease/keylease/internal/alphabet"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/aws/sigv4"
+	"github.com/keylease/keylease/internal/base/alphabet"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/secret"
 )
 
 // Params are a request's parameters. Reading one uses it up and checks it; the first problem is kept

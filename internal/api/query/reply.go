@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authz"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // Time is a timestamp as the Query protocol writes it. With omitempty, use a pointer.

@@ -10,11 +10,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authn"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/sigv4"
-	"github.com/keylease/keylease/internal/suggest"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/sigv4"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/spelling"
 )
 
 // Service is one API. It is an http.Handler once its fields are set.
@@ -111,7 +111,7 @@ func (s *Service) findAction(req *Request) (Action, error) {
 		return action, apierr.New(http.StatusBadRequest, "MissingAction", "The parameter Action is required.")
 	case !known:
 		return action, apierr.New(http.StatusBadRequest, "InvalidAction", "keylease has no %s operation %s. The nearest is %s.",
-			strings.ToUpper(s.Name), quotedName(name), suggest.Nearest(name, slices.Sorted(maps.Keys(s.Actions))))
+			strings.ToUpper(s.Name), quotedName(name), spelling.Nearest(name, slices.Sorted(maps.Keys(s.Actions))))
 	case version != "" && version != s.Version:
 		return action, apierr.New(http.StatusBadRequest, "InvalidAction", "Could not find operation %s for that version; use Version %s.", name, s.Version)
 	}

@@ -5,7 +5,7 @@ import (
 	"encoding/xml"
 	"time"
 
-	"github.com/keylease/keylease/internal/alphabet"
+	"github.com/keylease/keylease/internal/base/alphabet"
 )
 
 // Result is an answer that writes the contents of its own element. It is for the operations that are

@@ -4,8 +4,8 @@ import (
 	"encoding/xml"
 	"net/http"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/directory"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 type accessBlockDocument struct {

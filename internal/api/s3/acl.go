@@ -4,7 +4,7 @@ import (
 	"encoding/xml"
 	"net/http"
 
-	"github.com/keylease/keylease/internal/s3op"
+	"github.com/keylease/keylease/internal/aws/s3op"
 )
 
 const ownerName = "keylease"

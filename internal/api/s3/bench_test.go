@@ -7,9 +7,9 @@ import (
 	"net/http/httptest"
 	"testing"
 
+	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/server/servertest"
-	"github.com/keylease/keylease/internal/sigv4"
 )
 
 // BenchmarkGet sets a 1 KiB read through the gateway, with a scoped session, beside the built-in store alone.

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authn"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/s3op"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/aws/s3op"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 var errAccessChanged = apierr.New(http.StatusConflict, "OperationAborted", "A conflicting operation on this bucket is in progress; try again.")

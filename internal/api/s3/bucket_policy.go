@@ -4,9 +4,9 @@ import (
 	"encoding/xml"
 	"net/http"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/policy"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 func (x *exchange) storedPolicy() *directory.BucketPolicy {

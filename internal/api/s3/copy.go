@@ -5,8 +5,8 @@ import (
 	"net/url"
 	"slices"
 
+	"github.com/keylease/keylease/internal/aws/s3op"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/s3op"
 )
 
 // authorizeSource decides a copy's read, once its write has been allowed. Tags drive policy, so a

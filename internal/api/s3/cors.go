@@ -4,9 +4,9 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
+	"github.com/keylease/keylease/internal/aws/s3op"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/s3op"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 const corsPrefix = "Access-Control-"

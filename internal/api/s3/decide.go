@@ -7,11 +7,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/policy"
-	"github.com/keylease/keylease/internal/s3op"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/aws/s3op"
+	"github.com/keylease/keylease/internal/aws/sigv4"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // question is one access put to the decider, and the source of its s3:* condition keys.

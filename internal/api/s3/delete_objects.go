@@ -5,9 +5,9 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/s3op"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/s3op"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 type deleteResult struct {

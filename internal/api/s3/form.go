@@ -10,9 +10,9 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
+	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // maxFormHead bounds all that comes before the file, which is read from a caller not yet known.

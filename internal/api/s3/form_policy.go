@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/policy/jsontree"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/jsontree"
 )
 
 // formPolicy is what the signer of a form allows.

@@ -12,13 +12,13 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authn"
-	"github.com/keylease/keylease/internal/authz"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/s3op"
+	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/s3op"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 const defaultStallTimeout = 2 * time.Minute

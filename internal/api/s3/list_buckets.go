@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
 	"github.com/keylease/keylease/internal/backend"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 const maxBucketsPerPage = 10_000

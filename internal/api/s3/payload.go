@@ -10,13 +10,13 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authn"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/aws/checksum"
+	"github.com/keylease/keylease/internal/aws/s3op"
+	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/checksum"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/s3op"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // attachPayload gives the store's request its body. net/http answers Expect: 100-continue at the

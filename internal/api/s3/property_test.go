@@ -12,9 +12,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keylease/keylease/internal/audit"
 	"github.com/keylease/keylease/internal/backend/remote"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/state/audit"
 )
 
 // needs reads a request as a store does, sharing no code with the gateway, and lists what it uses.

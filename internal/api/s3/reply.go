@@ -9,11 +9,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authn"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/aws/s3op"
+	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/s3op"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/directory/directorytest"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
 )
 
 func TestRequestKeysReachPolicies(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/sigv4"
 )
 
 // keepAliveAfter is how long a copy or completion may run before its client is sent signs of life.

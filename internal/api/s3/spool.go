@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"os"
 
-	"github.com/keylease/keylease/internal/apierr"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 const (

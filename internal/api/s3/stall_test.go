@@ -13,15 +13,15 @@ import (
 	"time"
 
 	gatewayapi "github.com/keylease/keylease/internal/api/s3"
-	"github.com/keylease/keylease/internal/audit"
-	"github.com/keylease/keylease/internal/authn"
-	"github.com/keylease/keylease/internal/authz"
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/backend/local"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/directory/directorytest"
-	"github.com/keylease/keylease/internal/policy"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/audit"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
 )
 
 // newHandler returns a gateway by itself, for what the server's settings cannot arrange.

@@ -9,9 +9,9 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/keylease/keylease/internal/apierr"
+	"github.com/keylease/keylease/internal/aws/s3op"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/s3op"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // maxAnswer bounds the store's answers that the gateway reads whole.

@@ -12,10 +12,10 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 	"github.com/aws/aws-sdk-go-v2/service/sts/types"
 
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/directory/directorytest"
-	"github.com/keylease/keylease/internal/policy"
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
 )
 
 const (

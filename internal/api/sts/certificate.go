@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/idp/certificate"
+	"github.com/keylease/keylease/internal/auth/idp/certificate"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // Certificate is the SignIn of AssumeRoleWithCertificate.

@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/idp/ldap"
+	"github.com/keylease/keylease/internal/auth/idp/ldap"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // LDAP is the SignIn of AssumeRoleWithLDAPIdentity. Its parameters are MinIO's, and RoleArn.

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/broker"
-	"github.com/keylease/keylease/internal/session"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/broker"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"strconv"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/broker"
+	"github.com/keylease/keylease/internal/service/broker"
 )
 
 // writeCredentials is the one place where a session's secrets are revealed.

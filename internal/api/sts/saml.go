@@ -4,9 +4,9 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/broker"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/idp/saml"
+	"github.com/keylease/keylease/internal/auth/idp/saml"
+	"github.com/keylease/keylease/internal/service/broker"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // SAML is the SignIn of AssumeRoleWithSAML. It is off while there is no provider.

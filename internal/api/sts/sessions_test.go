@@ -11,10 +11,10 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sts/types"
 	"github.com/pquerna/otp/totp"
 
-	"github.com/keylease/keylease/internal/audit"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/audit"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 func TestGetSessionToken(t *testing.T) {

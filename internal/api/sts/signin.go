@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/broker"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/identity"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/broker"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/identity"
 )
 
 // SignIn is the part of an unsigned operation that belongs to its provider. It reads the parameters

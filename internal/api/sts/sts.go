@@ -5,11 +5,11 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/authz"
-	"github.com/keylease/keylease/internal/broker"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/session"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/broker"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 // baseFormSize has room for the largest SAML assertion, URL-encoded.

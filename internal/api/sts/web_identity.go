@@ -5,10 +5,10 @@ import (
 	"net/http"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/apierr"
-	"github.com/keylease/keylease/internal/broker"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/idp/oidc"
+	"github.com/keylease/keylease/internal/auth/idp/oidc"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/broker"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 const maxWebIdentityForm = 64 << 10

@@ -14,12 +14,12 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/directory/directorytest"
-	"github.com/keylease/keylease/internal/idp/oidc/oidctest"
-	"github.com/keylease/keylease/internal/policy"
+	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/server/servertest"
-	"github.com/keylease/keylease/internal/session"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 func (w *webServer) makeBucket() {

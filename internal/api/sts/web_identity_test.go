@@ -19,11 +19,11 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 	"github.com/google/uuid"
 
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/idp/oidc/oidctest"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/server/servertest"
-	"github.com/keylease/keylease/internal/session"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/session"
 )
 
 type jwtClaims = oidctest.Claims

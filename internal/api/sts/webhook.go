@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/keylease/keylease/internal/api/query"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/idp/webhook"
+	"github.com/keylease/keylease/internal/auth/idp/webhook"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 var (

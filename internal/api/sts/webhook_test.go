@@ -14,9 +14,9 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	miniocreds "github.com/minio/minio-go/v7/pkg/credentials"
 
-	certs "github.com/keylease/keylease/internal/idp/certificate/certificatetest"
+	certs "github.com/keylease/keylease/internal/auth/idp/certificate/certificatetest"
+	"github.com/keylease/keylease/internal/base/throttle"
 	"github.com/keylease/keylease/internal/server/servertest"
-	"github.com/keylease/keylease/internal/throttle"
 )
 
 const customToken = "s3cr3t +/&=token"

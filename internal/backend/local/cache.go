@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/keylease/keylease/internal/cache"
+	"github.com/keylease/keylease/internal/base/cache"
 )
 
 const (

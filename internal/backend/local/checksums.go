@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/keylease/keylease/internal/checksum"
+	"github.com/keylease/keylease/internal/aws/checksum"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/keylease/keylease/internal/apierr"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 const maxBatchDelete = 1000

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/keylease/keylease/internal/apierr"
 	"github.com/keylease/keylease/internal/backend"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 const maxKeyBytes = 1024

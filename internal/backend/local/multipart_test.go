@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keylease/keylease/internal/checksum"
+	"github.com/keylease/keylease/internal/aws/checksum"
 )
 
 // startUpload returns the query that names a new upload to key.

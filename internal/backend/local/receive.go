@@ -11,7 +11,7 @@ import (
 	"os"
 	"sync"
 
-	"github.com/keylease/keylease/internal/checksum"
+	"github.com/keylease/keylease/internal/aws/checksum"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/keylease/keylease/internal/aws/checksum"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/checksum"
 )
 
 // checksumPlan is how a client's checksum, which the gateway verifies anyway, reaches the store.

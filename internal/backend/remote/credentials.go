@@ -11,8 +11,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/aws/sigv4"
+	"github.com/keylease/keylease/internal/base/secret"
 )
 
 // renewEarly keeps a request from being signed with credentials that expire on the way.

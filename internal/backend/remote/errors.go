@@ -13,9 +13,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/keylease/keylease/internal/apierr"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/secret"
 )
 
 // maxDocument bounds the answers that this package reads for itself.

@@ -14,10 +14,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/keylease/keylease/internal/aws/checksum"
+	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/checksum"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/base/secret"
 )
 
 const (

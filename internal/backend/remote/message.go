@@ -12,9 +12,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/keylease/keylease/internal/apierr"
+	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 const (

@@ -14,8 +14,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/apierr"
 	"github.com/keylease/keylease/internal/backend"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 const sourcePrefix = "X-Amz-Copy-Source-"

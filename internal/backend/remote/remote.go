@@ -22,7 +22,7 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/backend"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
 )
 
 // Config describes a store. Zero timeouts, Region, Checksums and Log take defaults.

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"github.com/keylease/keylease/internal/apierr"
 	"github.com/keylease/keylease/internal/backend"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 func TestRequestArrivesAsBuilt(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/keylease/keylease/internal/apierr"
 	"github.com/keylease/keylease/internal/backend"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // A store may ignore a sub-resource that it does not know and carry out the plainer operation, which

@@ -19,7 +19,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/keylease/keylease/internal/apierr"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 func TestConnectionIsReusedUntilReaped(t *testing.T) {

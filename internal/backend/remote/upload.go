@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/keylease/keylease/internal/checksum"
+	"github.com/keylease/keylease/internal/aws/checksum"
 )
 
 const (

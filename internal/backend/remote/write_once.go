@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/keylease/keylease/internal/apierr"
 	"github.com/keylease/keylease/internal/backend"
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 var errPreconditionFailed = apierr.New(http.StatusPreconditionFailed, "PreconditionFailed", "At least one of the pre-conditions you specified did not hold")

@@ -24,7 +24,7 @@ import (
 
 	"github.com/keylease/keylease/internal/api/admin"
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/sdktest"
+	"github.com/keylease/keylease/internal/testkit/sdktest"
 )
 
 // clockSigner signs by the server's clock, so that a test can move it.

@@ -15,10 +15,10 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 
-	"github.com/keylease/keylease/internal/audit"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/directory/directorytest"
 	"github.com/keylease/keylease/internal/server"
+	"github.com/keylease/keylease/internal/state/audit"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
 )
 
 // Server is a running server, stopped when its test ends.

@@ -18,7 +18,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 
-	"github.com/keylease/keylease/internal/conformance"
+	"github.com/keylease/keylease/internal/testkit/conformance"
 	"github.com/keylease/keylease/test/harness"
 )
 

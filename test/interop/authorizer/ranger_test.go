@@ -18,8 +18,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 	ststypes "github.com/aws/aws-sdk-go-v2/service/sts/types"
 
-	"github.com/keylease/keylease/internal/authz/ranger/rangertest"
-	"github.com/keylease/keylease/internal/conformance"
+	"github.com/keylease/keylease/internal/auth/authz/ranger/rangertest"
+	"github.com/keylease/keylease/internal/testkit/conformance"
 	"github.com/keylease/keylease/test/harness"
 )
 

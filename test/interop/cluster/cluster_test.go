@@ -20,8 +20,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/smithy-go"
 
-	"github.com/keylease/keylease/internal/adminclient"
 	"github.com/keylease/keylease/internal/api/admin/wire"
+	"github.com/keylease/keylease/internal/client/adminclient"
 	"github.com/keylease/keylease/test/harness"
 )
 

@@ -18,11 +18,11 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 
-	membership "github.com/keylease/keylease/internal/cluster"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/kms"
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/store"
+	"github.com/keylease/keylease/internal/base/secret"
+	membership "github.com/keylease/keylease/internal/state/cluster"
+	"github.com/keylease/keylease/internal/state/database"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/kms"
 	"github.com/keylease/keylease/test/harness"
 )
 
@@ -47,12 +47,12 @@ func (c *cluster) balanced(creds aws.Credentials, turn *atomic.Int64) aws.Config
 // rotateSealingKey does what a node's cleaner does once a week.
 func (c *cluster) rotateSealingKey(t *testing.T) {
 	const lease = 10 * time.Second
-	db, err := store.OpenPostgres(t.Context(), secret.New(c.database), lease)
+	db, err := database.OpenPostgres(t.Context(), secret.New(c.database), lease)
 	harness.Check(t, err)
 	defer db.Close()
 	provider, err := kms.OpenFile(c.keyFile, false)
 	harness.Check(t, err)
-	dir, err := directory.Open(t.Context(), directory.Config{Store: db, KMS: provider, Now: time.Now})
+	dir, err := directory.Open(t.Context(), directory.Config{DB: db, KMS: provider, Now: time.Now})
 	harness.Check(t, err)
 	member, err := membership.Join(t.Context(), membership.Config{Directory: dir, Lease: lease, Log: slog.New(slog.DiscardHandler)})
 	harness.Check(t, err)

@@ -21,7 +21,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
-	"github.com/keylease/keylease/internal/idp/kerberos"
+	"github.com/keylease/keylease/internal/auth/idp/kerberos"
 	"github.com/keylease/keylease/internal/server/servertest"
 	"github.com/keylease/keylease/test/harness"
 )

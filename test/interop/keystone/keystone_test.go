@@ -18,7 +18,7 @@ import (
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
-	"github.com/keylease/keylease/internal/sigv4"
+	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/test/harness"
 )
 
@@ -134,7 +134,7 @@ func TestWhereSecretsCanBeRead(t *testing.T) {
 	name := harness.UniqueName("keylease")
 	service := c.user(t, name)
 	c.assign(t, service, c.call(t, "GET", "/projects?name=service", "").Projects[0].ID, "service")
-	// The line that docs/keystone.md gives.
+	// The line that docs/guides/keystone.md gives.
 	harness.Check(t, os.WriteFile(filepath.Join(c.Dir, "policy.yaml"),
 		[]byte(`identity:ec2_get_credential: "user_id:`+service+` or rule:admin_required or user_id:%(target.credential.user_id)s"`), 0o644))
 

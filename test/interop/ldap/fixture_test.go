@@ -20,7 +20,7 @@ import (
 	goldap "github.com/go-ldap/ldap/v3"
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
-	"github.com/keylease/keylease/internal/httpclient"
+	"github.com/keylease/keylease/internal/base/httpclient"
 	"github.com/keylease/keylease/internal/server/servertest"
 	"github.com/keylease/keylease/test/harness"
 )

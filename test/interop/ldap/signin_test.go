@@ -17,8 +17,8 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
+	"github.com/keylease/keylease/internal/base/throttle"
 	"github.com/keylease/keylease/internal/server/servertest"
-	"github.com/keylease/keylease/internal/throttle"
 	"github.com/keylease/keylease/test/harness"
 )
 

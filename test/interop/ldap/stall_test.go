@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/keylease/keylease/internal/throttle"
+	"github.com/keylease/keylease/internal/base/throttle"
 	"github.com/keylease/keylease/test/harness"
 )
 

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keylease/keylease/internal/httpclient"
+	"github.com/keylease/keylease/internal/base/httpclient"
 	"github.com/keylease/keylease/test/harness"
 )
 

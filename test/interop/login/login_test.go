@@ -18,8 +18,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/config"
 	"github.com/aws/aws-sdk-go-v2/credentials/processcreds"
 
-	"github.com/keylease/keylease/internal/conformance"
-	"github.com/keylease/keylease/internal/login/awsprofile"
+	"github.com/keylease/keylease/internal/client/awsprofile"
+	"github.com/keylease/keylease/internal/testkit/conformance"
 	"github.com/keylease/keylease/test/harness"
 )
 

@@ -14,9 +14,9 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/conformance"
-	"github.com/keylease/keylease/internal/login"
+	"github.com/keylease/keylease/internal/testkit/conformance"
 	"github.com/keylease/keylease/test/harness"
 )
 
@@ -95,10 +95,10 @@ func TestComposeSettingsServeOnPostgreSQL(t *testing.T) {
 	server := harness.Start(t, settings, "KEYLEASE_STORE_URL="+database.String(), "PGPASSWORD="+password,
 		"KEYLEASE_WEB_IDENTITY_PROVIDERS_0_JWKS_URI=http://127.0.0.1:0/certs")
 	server.CLI(t, server.Admin).Run(t, "check")
-	offer, err := server.HTTP.Get(server.S3URL + login.OfferPath)
+	offer, err := server.HTTP.Get(server.S3URL + wire.LoginOfferPath)
 	harness.Check(t, err)
 	defer offer.Body.Close()
-	var offered login.Offer
+	var offered wire.LoginOffer
 	if err := json.NewDecoder(offer.Body).Decode(&offered); err != nil || offered.AdminURL != "http://127.0.0.1:19878" {
 		t.Errorf("the server offers %+v, %v", offered, err)
 	}

@@ -14,7 +14,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/keylease/keylease/internal/conformance"
+	"github.com/keylease/keylease/internal/testkit/conformance"
 	"github.com/keylease/keylease/test/harness"
 )
 

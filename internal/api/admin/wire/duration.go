@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/keylease/keylease/internal/units"
+	"github.com/keylease/keylease/internal/base/units"
 )
 
 // Duration is text such as "30d" or "1h30m". It is never zero, which could pass for "no limit".

@@ -1,6 +1,6 @@
 package wire
 
-import "github.com/keylease/keylease/internal/explain"
+import "github.com/keylease/keylease/internal/service/explain"
 
 // The answers about past requests, which the console shows as they are.
 type (

@@ -5,7 +5,7 @@ package wire
 import (
 	"encoding/json"
 
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
 )
 
 // Error is the body of every refusal.

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/keylease/keylease/internal/secret"
-	"github.com/keylease/keylease/internal/shell"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/shell"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/base/secret"
 )
 
 func TestAFolderIsQuotedForEachLanguage(t *testing.T) {

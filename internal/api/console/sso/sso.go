@@ -20,12 +20,12 @@ import (
 
 	"golang.org/x/oauth2"
 
-	"github.com/keylease/keylease/internal/apierr"
+	"github.com/keylease/keylease/internal/auth/idp/oidc"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/httpclient"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/config"
-	"github.com/keylease/keylease/internal/directory"
-	"github.com/keylease/keylease/internal/httpclient"
-	"github.com/keylease/keylease/internal/idp/oidc"
-	"github.com/keylease/keylease/internal/secret"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 const (

@@ -1,0 +1,229 @@
+package authn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/aws/sigv4"
+	"github.com/keylease/keylease/internal/base/cache"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/identity"
+	"github.com/keylease/keylease/internal/state/session"
+)
+
+// The caches' bounds. Sessions and policies are weighed by the length of their text.
+const (
+	sessionCacheWeight = 16 << 20
+	policyCacheWeight  = 4 << 20
+	keyCacheSize       = 20_000
+)
+
+// Config is what an Authenticator needs.
+type Config struct {
+	Directory *directory.Directory
+	// Grantors gives outside identities their rights. It has every provider in the settings, by name.
+	Grantors map[string]Grantor
+	// Tracked names the providers whose sessions take their identity from directory.Subjects.
+	Tracked []string
+	// OutsideKeys, if set, is asked about access key ids that the directory does not hold.
+	OutsideKeys OutsideKeys
+	// OutsideRoles says that an outside authorizer decides on roles, so they need not be in the directory.
+	OutsideRoles bool
+	// ManagedKeysOff refuses managed keys, and the sessions made from them.
+	ManagedKeysOff bool
+}
+
+// Grantor maps an identity to the policies that it has without a role. identity.Grants is one.
+type Grantor interface {
+	PolicyNames(*identity.Identity) []string
+}
+
+// ImplicitGrantor is a Grantor that also gives policies of its own making.
+type ImplicitGrantor interface {
+	ImplicitPolicies(*identity.Identity) []NamedPolicy
+}
+
+// OutsideKeys verifies signatures made with keys that a provider keeps.
+type OutsideKeys interface {
+	Name() string
+	// Verify returns the signer. It refuses with ErrUnknownKey, a signature mismatch, or an outage.
+	Verify(ctx context.Context, sig *sigv4.Signature) (*identity.Identity, error)
+}
+
+// Authenticator is safe for concurrent use.
+type Authenticator struct {
+	Config
+	sessions cache.Cache[*credential] // by token
+	keys     cache.Cache[*credential] // by access key id
+	policies cache.Cache[*policy.Policy]
+
+	SessionLookups, KeyLookups cache.Tally
+}
+
+// credential is a key or token with its principal in one view. Whether it is revoked depends on the
+// view alone, so it is looked at again only when the view changes.
+type credential struct {
+	view       *directory.View
+	session    *session.Session
+	signer     *sigv4.Key
+	oldSigner  *sigv4.Key
+	principal  *Principal
+	unresolved error // why there is no principal
+}
+
+// New returns an Authenticator with empty caches.
+func New(cfg Config) *Authenticator {
+	return &Authenticator{
+		Config:   cfg,
+		sessions: cache.NewWeighted(sessionCacheWeight, func(token string, _ *credential) int { return len(token) + 512 }),
+		keys:     cache.New[*credential](keyCacheSize),
+		policies: cache.NewWeighted(policyCacheWeight, func(text string, _ *policy.Policy) int { return len(text) + 256 }),
+	}
+}
+
+// Authenticate verifies a request's signature and returns its signer. A nil signature is anonymous.
+// If there is a session token it alone decides; a key in the directory never falls through to a provider.
+func (a *Authenticator) Authenticate(ctx context.Context, sig *sigv4.Signature) (*Principal, error) {
+	view, err := a.Directory.View()
+	if err != nil {
+		return nil, err
+	}
+	switch {
+	case sig == nil:
+		return &Principal{Type: Anonymous, UserID: "anonymous", Names: policy.Principal{Anonymous: true}, View: view}, nil
+	case !sig.SessionToken.IsZero():
+		return a.bySession(view, sig)
+	case session.IsAccessKeyID(sig.AccessKeyID):
+		return nil, errMissingToken
+	}
+
+	known, err := a.keyCredential(view, sig.AccessKeyID)
+	switch {
+	case err != nil:
+		return nil, err
+	case known != nil:
+		return known.verifyKey(sig, a.Directory.Now())
+	case a.OutsideKeys == nil || strings.HasPrefix(sig.AccessKeyID, session.IDPrefix):
+		return nil, ErrUnknownKey(errors.New("no key has this id"))
+	}
+	id, err := a.OutsideKeys.Verify(ctx, sig)
+	if err != nil {
+		return nil, outsideError{err, a.OutsideKeys.Name()}
+	}
+	principal, err := a.ForIdentity(view, id)
+	if err != nil {
+		return nil, err
+	}
+	principal.AccessKeyID = sig.AccessKeyID
+	return principal, nil
+}
+
+func (a *Authenticator) bySession(view *directory.View, sig *sigv4.Signature) (*Principal, error) {
+	known, err := a.sessionCredential(view, sig.SessionToken)
+	if err != nil {
+		return nil, err
+	}
+	if known.session.Kind == session.Console {
+		return nil, errInvalidToken.Because(errors.New("the token is a console's cookie"))
+	}
+	if known.session.AccessKeyID != sig.AccessKeyID {
+		return nil, errInvalidToken.Because(errors.New("the token belongs to another access key id"))
+	}
+	if err := sig.Verify(known.signer); err != nil {
+		return nil, err
+	}
+	return known.liveSession(a.Directory.Now())
+}
+
+func (a *Authenticator) sessionCredential(view *directory.View, token secret.String) (*credential, error) {
+	cached, found := a.sessions.Get(token.Reveal())
+	if a.SessionLookups.Note(found) && cached.view == view {
+		return cached, nil
+	}
+	fresh := &credential{view: view}
+	if found {
+		fresh.session, fresh.signer = cached.session, cached.signer
+	} else {
+		opened, err := session.Open(token, view.SealingKey)
+		if err != nil {
+			return nil, errInvalidToken.Because(err)
+		}
+		fresh.session, fresh.signer = opened, sigv4.NewKey(opened.Secret)
+	}
+	fresh.principal, fresh.unresolved = a.ForSession(view, fresh.session)
+	a.sessions.Set(strings.Clone(token.Reveal()), fresh)
+	return fresh, nil
+}
+
+func (c *credential) liveSession(now time.Time) (*Principal, error) {
+	switch {
+	case !now.Before(c.session.Expires):
+		return nil, errExpiredToken.Because(fmt.Errorf("the session expired at %s", c.session.Expires.UTC().Format(time.RFC3339)))
+	case c.unresolved != nil:
+		return nil, c.unresolved
+	case c.principal.Key != nil && c.principal.Key.Expired(now):
+		return nil, errExpiredToken.Because(fmt.Errorf("key %s, from which the session was made, has expired", c.principal.Key.ID))
+	}
+	return c.principal, nil
+}
+
+// keyCredential returns nil if the directory has no such key.
+func (a *Authenticator) keyCredential(view *directory.View, id string) (*credential, error) {
+	if cached, found := a.keys.Get(id); a.KeyLookups.Note(found && cached.view == view) {
+		return cached, nil
+	}
+	key := directory.Keys.Get(view, id)
+	if key == nil {
+		return nil, nil
+	}
+	if key.Disabled {
+		return nil, ErrUnknownKey(errors.New("the key is disabled"))
+	}
+	principal, err := a.ForKey(view, key)
+	if err != nil {
+		return nil, err
+	}
+	fresh := &credential{view: view, principal: principal}
+	if fresh.signer, err = openSigner(view, key, &key.Secret); err != nil {
+		return nil, err
+	}
+	if fresh.oldSigner, err = openSigner(view, key, key.OldSecret); err != nil {
+		return nil, err
+	}
+	a.keys.Set(key.ID, fresh)
+	return fresh, nil
+}
+
+func openSigner(view *directory.View, key *directory.Key, envelope *directory.Envelope) (*sigv4.Key, error) {
+	if envelope == nil {
+		return nil, nil
+	}
+	plain, err := view.KeySecret(key, *envelope)
+	if err != nil {
+		return nil, err
+	}
+	return sigv4.NewKey(plain), nil
+}
+
+func (c *credential) verifyKey(sig *sigv4.Signature, now time.Time) (*Principal, error) {
+	key := c.principal.Key
+	if key.Expired(now) {
+		return nil, ErrUnknownKey(fmt.Errorf("the key expired at %s", key.Expires.UTC().Format(time.RFC3339)))
+	}
+	err := sig.Verify(c.signer)
+	if err == nil {
+		return c.principal, nil
+	}
+	if c.oldSigner == nil || !now.Before(key.OldSecretExpires) || sig.Verify(c.oldSigner) != nil {
+		return nil, err
+	}
+	// What the old secret makes must not outlive it, so its principal holds a key that expires with it.
+	principal := *c.principal
+	principal.Key = key.EndingBy(key.OldSecretExpires)
+	return &principal, nil
+}

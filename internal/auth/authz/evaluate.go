@@ -1,0 +1,257 @@
+package authz
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/state/directory"
+)
+
+// The layers that belong to a resource, and the rules that no policy changes.
+const (
+	BucketLayer authn.Layer = "resource-based policy"
+	TrustLayer  authn.Layer = "role trust policy"
+	RuleLayer   authn.Layer = "built-in rule"
+)
+
+// Decision is an outcome with its reason.
+type Decision struct {
+	Allowed bool
+	// Action is the one that was denied, or else the request's main one.
+	Action string
+	// Layer decided, or lacked an Allow. Explicit says that it holds a matching Deny.
+	Layer    authn.Layer
+	Explicit bool
+	// Policy and Statement decided; for an implicit denial, they came nearest and Reason says how near.
+	Policy    authn.NamedPolicy
+	Statement *policy.Statement
+	Reason    string
+}
+
+// Evaluate decides without recording, for questions such as "which roles could I assume?".
+// Nothing may be done on its word alone.
+func (d *Decider) Evaluate(ctx context.Context, req *Request) (Decision, error) {
+	if req.Principal.Type == authn.Anonymous && (!d.AllowAnonymous || d.Outside != nil || req.Call.Service != S3) {
+		return Decision{Action: req.Action, Layer: RuleLayer, Reason: "the request is not signed, and anonymous access is off"}, nil
+	}
+	if req.Need == Nothing {
+		return Decision{Allowed: true, Action: req.Action}, nil
+	}
+	e := &evaluation{req: req, outside: d.Outside, region: d.Region}
+	e.query = policy.Request{Resource: req.Resource, Principal: &req.Principal.Names, Context: e}
+
+	main := e.decide(ctx, req.Action, req.Need)
+	for _, action := range req.Also {
+		if !main.Allowed {
+			break
+		}
+		if further := e.decide(ctx, action, Grant); !further.Allowed {
+			main = further
+		}
+	}
+	// A session with no role is no use unless the outside authorizer can judge it.
+	if main.Allowed && d.Outside != nil && req.Issue != nil && req.Role == nil && !req.OpensConsole {
+		e.query.Action = req.Action
+		main = e.askOutside(ctx)
+		main.Action = req.Action
+	}
+	if e.err != nil {
+		return Decision{}, e.err
+	}
+	return main, nil
+}
+
+// evaluation is one request under way. It is also the policies' source of condition keys.
+type evaluation struct {
+	req     *Request
+	query   policy.Request
+	outside Authorizer
+	region  string
+	// supposed, in a simulation, stands in for the bucket's policy.
+	supposed []authn.NamedPolicy
+	// err is a failure to read a policy or a key. Either may hide a Deny, so it overrides any decision.
+	err error
+}
+
+// finding is what one layer says.
+type finding struct {
+	policy.Result
+	layer    authn.Layer
+	policies []authn.NamedPolicy
+	source   authn.NamedPolicy
+}
+
+func (e *evaluation) decide(ctx context.Context, action string, need Need) Decision {
+	e.query.Action = action
+	decision := e.decideAction(ctx, need)
+	decision.Action = action
+	return decision
+}
+
+func (e *evaluation) decideAction(ctx context.Context, need Need) Decision {
+	caller := e.req.Principal
+	if reason := forbiddenByKind(caller, e.query.Action, e.req.Resource, need); reason != "" {
+		return Decision{Layer: RuleLayer, Reason: reason}
+	}
+	delegated := e.outside != nil && (e.req.Role != nil || strings.HasPrefix(e.query.Action, "s3:"))
+
+	var resource finding
+	var lacking *authn.Limit
+	own := e.consult(authn.IdentityLayer, caller.Policies)
+	if own.Effect == policy.Deny {
+		return own.decision()
+	}
+	for i, limit := range caller.Limits {
+		switch found := e.consult(limit.Layer, limit.Policies); {
+		case found.Effect == policy.Deny:
+			return found.decision()
+		case found.Effect == policy.None && lacking == nil:
+			lacking = &caller.Limits[i]
+		}
+	}
+	if e.req.Bucket != "" || e.supposed != nil {
+		if resource = e.consultBucket(); resource.Effect == policy.Deny {
+			return resource.decision()
+		}
+	}
+
+	switch {
+	case need == NoDeny:
+		return Decision{Allowed: true}
+	case lacking != nil:
+		return e.nearestMiss(lacking.Layer, lacking.Policies)
+	case delegated && e.req.Role != nil:
+		return e.delegateRole(ctx, own)
+	case delegated:
+		return e.askOutside(ctx)
+	case e.req.Role != nil:
+		return e.decideTrust(own)
+	case own.Effect == policy.Allow:
+		return own.decision()
+	case resource.Effect == policy.Allow && caller.Type == authn.Anonymous && e.isRestricted(resource.source.Policy):
+		return Decision{Layer: RuleLayer, Reason: "the bucket's policy is public, and its RestrictPublicBuckets setting is on"}
+	case resource.Effect == policy.Allow && !resource.ViaAccount:
+		return resource.decision()
+	case caller.Type == authn.Anonymous:
+		return e.nearestMiss(BucketLayer, resource.policies)
+	}
+	return e.nearestMiss(authn.IdentityLayer, caller.Policies)
+}
+
+// decideTrust follows AWS within one account: a trust policy that names the caller is enough, and one
+// that names the account leaves it to the caller's own policies.
+func (e *evaluation) decideTrust(own finding) Decision {
+	role := e.req.Role.Record
+	if role == nil {
+		return Decision{Layer: TrustLayer, Reason: e.req.Role.Missing}
+	}
+	trust := e.consultTrust(role)
+	switch {
+	case trust.Effect == policy.None:
+		return e.nearestMiss(TrustLayer, trust.policies)
+	case trust.Effect == policy.Allow && trust.ViaAccount && own.Effect != policy.Allow:
+		return e.nearestMiss(authn.IdentityLayer, own.policies)
+	}
+	return trust.decision()
+}
+
+func (e *evaluation) consultTrust(role *directory.Role) finding {
+	return e.consultDocument(TrustLayer, "the trust policy of role "+role.Name, role.Trust, policy.Trust)
+}
+
+// delegateRole asks first, so that only a caller who may assume a role can learn what the directory has under its name.
+func (e *evaluation) delegateRole(ctx context.Context, own finding) Decision {
+	role, caller := e.req.Role, e.req.Principal
+	decision := e.askOutside(ctx)
+	switch {
+	case !decision.Allowed:
+		return decision
+	case role.Record == nil && !role.Outside:
+		return Decision{Layer: TrustLayer, Reason: role.Missing}
+	case e.query.Action != e.req.Action && caller.Type != authn.Applicant && own.Effect != policy.Allow:
+		// IAM policies key on a session's tags and source identity, so choosing them stays IAM's to grant.
+		return e.nearestMiss(authn.IdentityLayer, caller.Policies)
+	case role.Record != nil:
+		if trust := e.consultTrust(role.Record); trust.Effect == policy.Deny {
+			return trust.decision()
+		}
+	}
+	return decision
+}
+
+func (e *evaluation) askOutside(ctx context.Context) Decision {
+	if e.err != nil {
+		return Decision{}
+	}
+	var verdict Verdict
+	verdict, e.err = e.outside.Authorize(ctx, e.req, e.query.Action)
+	return Decision{
+		Allowed: verdict.Allowed && e.err == nil, Layer: verdict.Layer, Explicit: verdict.Explicit,
+		Policy: authn.NamedPolicy{Name: verdict.Policy}, Reason: verdict.Reason,
+	}
+}
+
+func (e *evaluation) consult(layer authn.Layer, policies []authn.NamedPolicy) finding {
+	found := finding{layer: layer, policies: policies}
+	for _, named := range policies {
+		switch result := named.Policy.Evaluate(&e.query); {
+		case result.Effect == policy.Deny:
+			found.Result, found.source = result, named
+			return found
+		case result.Effect == policy.Allow && found.Effect == policy.None:
+			found.Result, found.source = result, named
+		}
+	}
+	return found
+}
+
+func (e *evaluation) consultBucket() finding {
+	if e.supposed != nil {
+		return e.consult(BucketLayer, e.supposed)
+	}
+	stored := directory.BucketPolicies.Get(e.req.Principal.View, e.req.Bucket)
+	if stored == nil || e.req.BucketIsGone {
+		return finding{}
+	}
+	return e.consultDocument(BucketLayer, "the policy of bucket "+stored.Bucket, stored.Document, policy.Bucket)
+}
+
+func (e *evaluation) isRestricted(bucketPolicy *policy.Policy) bool {
+	block := directory.AccessBlocks.Get(e.req.Principal.View, e.req.Bucket)
+	return block != nil && block.Restrict && bucketPolicy.IsPublic()
+}
+
+func (e *evaluation) consultDocument(layer authn.Layer, name string, document *directory.Document, kind policy.Kind) finding {
+	compiled, err := document.Compiled(kind)
+	if err != nil {
+		e.err = fmt.Errorf("compiling %s: %w", name, err)
+		return finding{}
+	}
+	return e.consult(layer, []authn.NamedPolicy{{Name: name, Policy: compiled}})
+}
+
+func (f *finding) decision() Decision {
+	return Decision{
+		Allowed: f.Effect == policy.Allow, Explicit: f.Effect == policy.Deny,
+		Layer: f.layer, Policy: f.source, Statement: f.Statement,
+	}
+}
+
+func (e *evaluation) nearestMiss(layer authn.Layer, policies []authn.NamedPolicy) Decision {
+	decision := Decision{Layer: layer, Reason: "no statement comes near"}
+	if len(policies) == 0 {
+		decision.Reason = "there is no " + string(layer)
+	}
+	// A key that cannot be read here only makes the explanation poorer.
+	defer func(before error) { e.err = before }(e.err)
+	best := 0
+	for _, named := range policies {
+		if miss, found := named.Policy.NearestMiss(&e.query); found && (decision.Statement == nil || miss.Score > best) {
+			decision.Policy, decision.Statement, decision.Reason, best = named, miss.Statement, miss.Reason, miss.Score
+		}
+	}
+	return decision
+}

@@ -1,0 +1,23 @@
+package authz
+
+import (
+	"context"
+	"time"
+
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/aws/policy"
+)
+
+// Simulate combines a caller's policies as Evaluate does, for a request that nobody made: the query's
+// context is all that conditions see, resourcePolicies stand in for a bucket's, and no outside
+// authorizer is asked.
+func Simulate(ctx context.Context, caller *authn.Principal, query policy.Request, resourcePolicies []authn.NamedPolicy) Decision {
+	e := &evaluation{req: &Request{Principal: caller}, query: query, supposed: resourcePolicies}
+	return e.decide(ctx, query.Action, Grant)
+}
+
+// CallerKey returns the value of a lower-case condition key that depends on the caller alone.
+func CallerKey(caller *authn.Principal, now time.Time, key string) policy.Value {
+	value, _ := callerKey(caller, now, key)
+	return value
+}

@@ -1,0 +1,64 @@
+// Package vocabulary lists the actions and condition keys that mean something to keylease.
+package vocabulary
+
+import (
+	_ "embed"
+	"slices"
+	"strings"
+
+	"github.com/keylease/keylease/internal/base/spelling"
+)
+
+// actionTable has a line for each action: its name, then the kinds of S3 ARN that it takes.
+// The s3 and sts names are those of AWS's Service Authorization Reference, and the sign-ins by
+// certificate, custom token and LDAP; the iam names are the operations of its API, and PassRole.
+//
+//go:embed actions.txt
+var actionTable string
+
+// Services are the action prefixes that keylease decides.
+var Services = []string{"s3", "sts", "iam", "keylease"}
+
+// Action is one thing that a policy can allow.
+type Action struct {
+	Name               string // "s3:GetObject"
+	Lower              string // "s3:getobject"
+	Service            string
+	OnBucket, OnObject bool
+}
+
+// Actions holds every action of our services. It must not be changed.
+var Actions, lowerActions = readActions()
+
+func readActions() ([]Action, map[string]string) {
+	var actions []Action
+	lower := map[string]string{}
+	for line := range strings.Lines(actionTable) {
+		fields := strings.Fields(line)
+		name := fields[0]
+		service, _, _ := strings.Cut(name, ":")
+		lower[name] = strings.ToLower(name)
+		actions = append(actions, Action{
+			Name: name, Lower: lower[name], Service: service,
+			OnBucket: slices.Contains(fields, "bucket"), OnObject: slices.Contains(fields, "object"),
+		})
+	}
+	return actions, lower
+}
+
+// LowerAction lower-cases name, without allocating if it is one of Actions.
+func LowerAction(name string) string {
+	if lower, ok := lowerActions[name]; ok {
+		return lower
+	}
+	return strings.ToLower(name)
+}
+
+// NearestAction returns the action that name most resembles.
+func NearestAction(name string) string {
+	names := make([]string, len(Actions))
+	for i, action := range Actions {
+		names[i] = action.Name
+	}
+	return spelling.Nearest(name, names)
+}

@@ -1,0 +1,120 @@
+package accessfile
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/state/directory"
+)
+
+const (
+	applyAction  = "keylease:Apply"
+	exportAction = "keylease:Export"
+)
+
+// Service applies and exports access files for callers who may.
+type Service struct{ IAM *iamops.Service }
+
+// Request is a file to apply.
+type Request struct {
+	// Name is what errors call the file.
+	Name          string
+	Text          []byte
+	DryRun, Prune bool
+}
+
+var errDryRun = errors.New("dry run")
+
+// Apply makes the directory match a file, all or nothing, and returns the difference.
+func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Principal, req Request) (changes []Change, err error) {
+	ask := request(call, caller, applyAction)
+	ask.Target = fmt.Sprintf("file sha256:%x, dry run %t, prune %t", sha256.Sum256(req.Text), req.DryRun, req.Prune)
+	if err := s.IAM.Decider.Decide(ctx, ask); err != nil {
+		return nil, err
+	}
+	f, err := parse(req.Name, req.Text)
+	if err != nil {
+		return nil, invalidFile(err)
+	}
+	if req.Prune && f.isEmpty() {
+		return nil, apierr.Validation("The file names nothing, so pruning would delete everything; check that it is the right file.")
+	}
+	// A dry run does all the same work and then drops it, so it meets the same refusals.
+	err = s.IAM.Directory.Update(ctx, func(tx *directory.Tx) (err error) {
+		if !s.mayApply(ctx, call, caller, tx.View) {
+			return apierr.AccessDenied("Your right to %s ended while the request was under way.", applyAction)
+		}
+		couldAssume := s.mayAssumeAgain(ctx, call, caller, tx.View)
+		if changes, err = f.apply(tx, req.Prune); err != nil {
+			return invalidFile(err)
+		}
+		if !s.mayApply(ctx, call, caller, tx.View) || couldAssume && !s.mayAssumeAgain(ctx, call, caller, tx.View) {
+			return apierr.New(http.StatusConflict, "LockedOut", "After this file, %s could no longer apply files, so nothing was changed. "+
+				"Keep that user or role and its rights in the file, or apply it as an administrator who stays.", caller.PrincipalARN)
+		}
+		if req.DryRun {
+			return errDryRun
+		}
+		return nil
+	})
+	if err != nil && !errors.Is(err, errDryRun) {
+		return nil, err
+	}
+	return changes, nil
+}
+
+// Export returns the file that matches the directory.
+func (s Service) Export(ctx context.Context, call *authz.Call, caller *authn.Principal) ([]byte, error) {
+	if err := s.IAM.Decider.Decide(ctx, request(call, caller, exportAction)); err != nil {
+		return nil, err
+	}
+	return export(caller.View)
+}
+
+func request(call *authz.Call, caller *authn.Principal, action string) *authz.Request {
+	return &authz.Request{Call: call, Principal: caller, Action: action, Resource: "*"}
+}
+
+func invalidFile(problems error) error {
+	return apierr.New(http.StatusBadRequest, "InvalidAccessFile", "%s", problems)
+}
+
+func (s Service) allows(ctx context.Context, req *authz.Request) bool {
+	decision, err := s.IAM.Decider.Evaluate(ctx, req)
+	return err == nil && decision.Allowed
+}
+
+func (s Service) mayApply(ctx context.Context, call *authz.Call, caller *authn.Principal, view *directory.View) bool {
+	now, err := s.IAM.Refresh(view, caller)
+	return err == nil && s.allows(ctx, request(call, now, applyAction))
+}
+
+// mayAssumeAgain reports whether the origin of a role's session could get another when this one ends.
+func (s Service) mayAssumeAgain(ctx context.Context, call *authz.Call, caller *authn.Principal, view *directory.View) bool {
+	// An outside authorizer decides on roles by rules that no file changes, and must not be awaited here.
+	if caller.Role == nil || s.IAM.Decider.Outside != nil {
+		return false
+	}
+	role := directory.Roles.Get(view, caller.Role.Name)
+	if role == nil {
+		return false
+	}
+	admits := func(origin *authn.Principal, action string) bool {
+		return s.allows(ctx, &authz.Request{
+			Call: call, Principal: origin, Action: action, Resource: view.RoleARN(role), Role: &authz.Role{Name: role.Name, Record: role},
+		})
+	}
+	if caller.Key == nil {
+		applicant := authn.ForApplicant(view, caller.Identity)
+		return admits(applicant, "sts:AssumeRoleWithWebIdentity") || admits(applicant, "sts:AssumeRoleWithSAML")
+	}
+	origin, err := s.IAM.Authenticator.ForKey(view, caller.Key)
+	return err == nil && admits(origin, "sts:AssumeRole")
+}

@@ -1,0 +1,146 @@
+package keys
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"regexp"
+	"time"
+
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/units"
+	"github.com/keylease/keylease/internal/state/directory"
+)
+
+// The limits of a key's policy.
+const (
+	MaxPolicySize       = 128 * units.KiB
+	maxPolicyStatements = 50
+)
+
+// maxSelfServed bounds an owner's keys for callers who are not operators, since every node holds them all.
+const maxSelfServed = 100
+
+var (
+	// An imported id has no "@" or "/", so it cannot take a Kerberos principal's or split a signature's scope.
+	importedIDShape     = regexp.MustCompile(`^\w[\w.-]{2,127}$`)
+	importedSecretShape = regexp.MustCompile(`^[!-~]{32,256}$`)
+)
+
+// Spec describes a new key.
+type Spec struct {
+	// Owner is the caller if it is zero.
+	Owner Owner
+	// Name and Groups are for a subject other than the caller.
+	Name   string
+	Groups []string
+
+	Description string
+	// Lifetime has a default. It is cut short for an own key that would outlive the caller's key.
+	Lifetime time.Duration
+	// Policy is a JSON document, or empty.
+	Policy string
+}
+
+// Create makes a key, and returns a handle for its secret.
+func (o *Operator) Create(ctx context.Context, spec *Spec) (Info, Handle, error) {
+	key := &directory.Key{ID: directory.NewKeyID(directory.ManagedKeyPrefix)}
+	info, err := o.add(ctx, actionCreate, spec, key, secret.Random())
+	if err != nil {
+		return Info{}, Handle{}, err
+	}
+	handle, err := o.newHandle(ctx, actionCreate, key)
+	return info, handle, err
+}
+
+// Import makes a key with an id and secret that clients already hold.
+func (o *Operator) Import(ctx context.Context, spec *Spec, id string, plain secret.String) (Info, error) {
+	switch {
+	case !o.service.Enabled:
+		return Info{}, errOff
+	case !o.service.AllowImport:
+		return Info{}, apierr.New(http.StatusBadRequest, "ImportDisabled", "Importing keys is off on this server; an operator can turn it on with managed_keys.allow_import.")
+	case !importedIDShape.MatchString(id):
+		return Info{}, apierr.Validation("An imported id must be 3 to 128 letters, digits, dots, dashes and underscores, and not begin with a dot or dash.")
+	case !importedSecretShape.MatchString(plain.Reveal()):
+		return Info{}, apierr.Validation("An imported secret must be 32 to 256 ASCII characters with no spaces; create a key instead of importing a weaker one.")
+	}
+	return o.add(ctx, actionImport, spec, &directory.Key{ID: id}, plain)
+}
+
+func (o *Operator) add(ctx context.Context, action string, spec *Spec, key *directory.Key, plain secret.String) (info Info, err error) {
+	s := o.service
+	if !s.Enabled {
+		return Info{}, errOff
+	}
+	owner, err := o.findOwner(spec.Owner)
+	if err != nil {
+		return Info{}, err
+	}
+	if err := o.decide(ctx, action, owner.arn, key.ID); err != nil {
+		return Info{}, err
+	}
+	lifetime := cmp.Or(spec.Lifetime, s.DefaultLifetime)
+	if err := cmp.Or(owner.missing, o.vouchFor(owner, spec.Name, spec.Groups), checkText("A description", spec.Description), s.checkLifetime(lifetime)); err != nil {
+		return Info{}, err
+	}
+	key.Managed, key.Creator, key.Description = true, o.caller.ARN, spec.Description
+	if key.Identity = owner.identity; key.Identity == nil {
+		key.UserID = owner.id
+	}
+	if key.Policy, err = parsePolicy(spec.Policy); err != nil {
+		return Info{}, err
+	}
+	selfServed := !o.mayForEveryone(ctx, action)
+
+	err = s.Directory.Update(ctx, func(tx *directory.Tx) error {
+		if key.Identity == nil && directory.UsersByID.First(tx.View, key.UserID) == nil {
+			return noSuchEntity("The user has just been deleted.")
+		}
+		if selfServed && isFull(tx.View, owner.id) {
+			return apierr.New(http.StatusConflict, "LimitExceeded", "This owner has %d keys, counting expired ones; delete one first.", maxSelfServed)
+		}
+		key.Expires = tx.Now.Add(lifetime).Truncate(time.Second)
+		if err := cmp.Or(o.checkStillValid(tx.View), o.holdToCaller(key)); err != nil {
+			return err
+		}
+		if err := tx.AddKey(key, plain); err != nil {
+			return err
+		}
+		info = describe(tx.View, key, tx.Now)
+		return nil
+	})
+	return info, err
+}
+
+func (s *Service) checkLifetime(lifetime time.Duration) error {
+	if lifetime < time.Second || lifetime > s.MaxLifetime {
+		return apierr.Validation("A key's lifetime must be from 1s to %s (managed_keys.max_lifetime).", units.FormatDuration(s.MaxLifetime))
+	}
+	return nil
+}
+
+func parsePolicy(text string) (*directory.Document, error) {
+	if text == "" {
+		return nil, nil
+	}
+	parsed, err := policy.Parse([]byte(text), policy.Options{
+		Kind: policy.Identity, Strict: true, MaxBytes: int(MaxPolicySize), MaxStatements: maxPolicyStatements,
+	})
+	if err != nil {
+		return nil, apierr.New(http.StatusBadRequest, "MalformedPolicyDocument", "The key's policy is refused: %s", err)
+	}
+	return directory.NewDocument(parsed), nil
+}
+
+func isFull(view *directory.View, owner string) bool {
+	count := 0
+	for range view.ManagedKeys(owner, time.Time{}, "") {
+		if count++; count == maxSelfServed {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,103 @@
+package keys
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
+)
+
+// withoutMFA restates, as a ceiling, what a session from GetSessionToken can do without an MFA code.
+var withoutMFA = sync.OnceValues(func() (*policy.Policy, error) {
+	return policy.Parse([]byte(`{"Version":"2012-10-17","Statement":[
+{"Sid":"NoAdministrationWithoutMFA","Effect":"Allow","NotAction":["iam:*","keylease:*"],"Resource":"*"},
+{"Sid":"OnlyOwnKeysWithoutMFA","Effect":"Allow","Action":"keylease:*","Resource":[
+"arn:aws:iam::*:user/${aws:username}","arn:aws:iam::*:user/*/${aws:username}",
+"arn:aws:keylease::*:subject/${keylease:provider}:${keylease:subject}"]}]}`), policy.Options{})
+})
+
+// ceilings returns what must bind a key of the caller's own.
+func (o *Operator) ceilings() ([][]*directory.Document, error) {
+	if err := o.caller.BarsOwnKey(); err != nil {
+		return nil, err
+	}
+	ceilings, err := iamrules.Ceilings(o.caller, o.caller.Owner())
+	if err != nil || !o.caller.NeedsMFAToAdminister() {
+		return ceilings, err
+	}
+	limit, err := withoutMFA()
+	if err != nil {
+		return nil, err
+	}
+	return append(ceilings, []*directory.Document{directory.NewDocument(limit)}), nil
+}
+
+// holdToCaller keeps a new key, if it is the caller's own, within the caller's credential.
+func (o *Operator) holdToCaller(key *directory.Key) (err error) {
+	if key.Owner() != o.caller.Owner() {
+		return nil
+	}
+	if o.outlivesCaller(key) {
+		key.Expires = o.caller.Key.Expires
+	}
+	key.SessionIssued = o.caller.SessionIssued()
+	key.Ceilings, err = o.ceilings()
+	return err
+}
+
+// adopt is holdToCaller for a key that exists, and that the caller is about to get a working secret of.
+// Other clients depend on that key, so one that exceeds the caller is refused rather than narrowed.
+func (o *Operator) adopt(key *directory.Key) error {
+	if key.Owner() != o.caller.Owner() {
+		return nil
+	}
+	ceilings, err := o.ceilings()
+	if err != nil {
+		return err
+	}
+	if o.outlivesCaller(key) {
+		return apierr.AccessDenied("Key %s outlives the key behind your credentials; use credentials that last as long, or create a new key.", key.ID)
+	}
+	for _, ceiling := range ceilings {
+		if !isBoundBy(key, ceiling) {
+			return apierr.AccessDenied("Key %s is free of a limit that binds your credentials; use credentials without it, or create a new key.", key.ID)
+		}
+	}
+	if key.SessionIssued.IsZero() {
+		key.SessionIssued = o.caller.SessionIssued()
+	}
+	// The snapshot may hold groups that the caller has lost since.
+	key.Identity = o.caller.Identity
+	return nil
+}
+
+// outlivesCaller leaves a session's own expiry aside: to outlast a session is what a key is for.
+func (o *Operator) outlivesCaller(key *directory.Key) bool {
+	origin := o.caller.Key
+	return origin != nil && !origin.Expires.IsZero() && origin.Expires.Before(key.Expires)
+}
+
+func isBoundBy(key *directory.Key, ceiling []*directory.Document) bool {
+	same := func(other []*directory.Document) bool {
+		return slices.EqualFunc(ceiling, other, func(a, b *directory.Document) bool { return a.Text() == b.Text() })
+	}
+	return key.Policy != nil && same([]*directory.Document{key.Policy}) || slices.ContainsFunc(key.Ceilings, same)
+}
+
+// checkStillValid runs inside a change, so that a request which races a revocation of its caller
+// cannot leave a working key behind.
+func (o *Operator) checkStillValid(view *directory.View) error {
+	if o.caller.Session != nil {
+		_, err := o.service.Authenticator.ForSession(view, o.caller.Session)
+		return err
+	}
+	if used := o.caller.Key; used != nil {
+		if now := directory.Keys.Get(view, used.ID); now == nil || now.SessionsFrom != used.SessionsFrom {
+			return apierr.AccessDenied("Your key has just been disabled, rotated or deleted; use other credentials.")
+		}
+	}
+	return nil
+}

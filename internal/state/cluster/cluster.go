@@ -1,0 +1,102 @@
+// Package cluster makes nodes that share a database one service, in which revocation is synchronous.
+//
+// A node takes its lease in three steps: it notes the time, writes a new beat in its row, and applies
+// every change that it then finds. It serves until one lease after the time it noted. So a lease begun
+// after a change was committed includes that change, and a writer need only wait until each other node
+// reports the change, loses its row, or has had one lease's time since the commit.
+//
+// A row is dropped by a node that has seen its beat stand still for a whole lease. No step compares
+// two machines' clocks; they need only run at nearly the same rate.
+package cluster
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/keylease/keylease/internal/state/database"
+	"github.com/keylease/keylease/internal/state/directory"
+)
+
+// Config describes this node.
+type Config struct {
+	Directory     *directory.Directory
+	Name, Release string
+	Lease         time.Duration
+	Log           *slog.Logger
+}
+
+// Member is this node's place in the cluster. It implements directory.Cluster.
+type Member struct {
+	Config
+	db *database.DB
+	// renewed is when the newest lease began, or nil once the node has left.
+	renewed atomic.Pointer[time.Time]
+	id      string
+
+	// These belong to the goroutine that renews.
+	self        database.Node
+	syncTimeout time.Duration
+	sightings   map[string]sighting
+
+	wake    chan struct{}
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+// Join takes a first lease and keeps renewing it until Leave.
+func Join(ctx context.Context, cfg Config) (*Member, error) {
+	m := &Member{Config: cfg, db: cfg.Directory.DB, id: rand.Text(), syncTimeout: cfg.Lease, wake: make(chan struct{}, 1)}
+	m.self = database.Node{ID: m.id, Name: cfg.Name, Release: cfg.Release, Started: time.Now(), Lease: cfg.Lease}
+	if err := m.renew(ctx, firstRenewalTimeout); err != nil {
+		return nil, fmt.Errorf("joining the cluster: %w", err)
+	}
+	cfg.Directory.Join(m)
+
+	ctx, m.stop = context.WithCancel(context.WithoutCancel(ctx))
+	m.running.Go(func() { m.keepRenewing(ctx) })
+	m.running.Go(func() { m.keepListening(ctx) })
+	return m, nil
+}
+
+// Leave gives up the lease, so that no writer waits for this node.
+func (m *Member) Leave() {
+	m.stop()
+	m.running.Wait()
+	m.renewed.Store(nil)
+
+	ctx, cancel := context.WithTimeout(context.Background(), leaveTimeout)
+	defer cancel()
+	if err := m.db.DropNode(ctx, m.id, m.self.Beat); err != nil {
+		m.Log.Warn("could not tell the cluster that this node has left; its lease will run out", "error", err)
+	}
+}
+
+// ID is this node's id among DB.Nodes.
+func (m *Member) ID() string { return m.id }
+
+// Age is the time since this node last knew that it had every change.
+func (m *Member) Age() time.Duration {
+	renewed := m.renewed.Load()
+	if renewed == nil {
+		return m.Lease
+	}
+	// The monotonic clock stands still while a machine is suspended, and the wall clock may be set back.
+	now := time.Now()
+	return max(now.Sub(*renewed), now.Round(0).Sub(*renewed))
+}
+
+var errLapsed = errors.New("its lease has run out, because it cannot follow the database")
+
+// CheckLease implements directory.Cluster. It stops a hundredth early, for clocks that run slow.
+func (m *Member) CheckLease() error {
+	if m.Age() >= m.Lease-m.Lease/100 {
+		return errLapsed
+	}
+	return nil
+}

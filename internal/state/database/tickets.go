@@ -1,0 +1,46 @@
+package database
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"time"
+)
+
+// Ticket is something that may happen once across all nodes: a used MFA code or assertion,
+// or a handle that waits to be traded. Neither its ID nor its Body is ever a secret.
+type Ticket struct {
+	Kind, ID string
+	Body     string
+	Expires  time.Time
+}
+
+// Claim stores the ticket and reports whether it is the first of its kind and id.
+// A ticket stands until it is taken, or dropped some time after it expires.
+func (d *DB) Claim(ctx context.Context, ticket Ticket) (first bool, err error) {
+	result, err := d.db.ExecContext(ctx,
+		`INSERT INTO tickets (kind, id, body, expires_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`,
+		ticket.Kind, ticket.ID, ticket.Body, ticket.Expires.UnixMilli())
+	if err != nil {
+		return false, err
+	}
+	inserted, err := result.RowsAffected()
+	return inserted == 1, err
+}
+
+// Take removes a ticket and returns its body. Of racing callers one finds it, unless it has expired.
+func (d *DB) Take(ctx context.Context, kind, id string, now time.Time) (body string, found bool, err error) {
+	err = d.db.QueryRowContext(ctx,
+		`DELETE FROM tickets WHERE kind = $1 AND id = $2 AND expires_at > $3 RETURNING body`,
+		kind, id, now.UnixMilli()).Scan(&body)
+	if errors.Is(err, sql.ErrNoRows) {
+		return "", false, nil
+	}
+	return body, err == nil, err
+}
+
+// DropTickets removes the tickets that expired before the given time.
+func (d *DB) DropTickets(ctx context.Context, before time.Time) error {
+	_, err := d.db.ExecContext(ctx, `DELETE FROM tickets WHERE expires_at < $1`, before.UnixMilli())
+	return err
+}
