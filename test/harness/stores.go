@@ -18,8 +18,8 @@ import (
 const builtin = "builtin"
 
 var (
-	packagedStores = []string{"ceph", "seaweedfs"}  // their rigs install them
-	optionalStores = []string{"minio", "versitygw"} // run if a program of that name is on PATH
+	packagedStores = []string{"ceph", "seaweedfs", "swift"} // their rigs install them
+	optionalStores = []string{"minio", "versitygw"}         // run if a program of that name is on PATH
 )
 
 // Store is a real S3 store and the gateway's key for it. Except on Ceph, other tests use the same key
