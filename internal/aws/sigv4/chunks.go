@@ -20,6 +20,8 @@ const (
 	maxLine = 256
 	// maxTrailerLines allows a checksum, a signature and the blank lines that SDKs put around them.
 	maxTrailerLines = 8
+	// maxHeldChunk is the largest chunk that waits for its signature to verify. The SDKs' have up to 128 KiB.
+	maxHeldChunk = 1 << 20
 )
 
 var (
@@ -29,8 +31,8 @@ var (
 
 func newLineReader(r io.Reader) *bufio.Reader { return bufio.NewReaderSize(r, maxLine) }
 
-// chunkReader decodes aws-chunked framing. No chunk is buffered: its bytes pass through, and its
-// signature is checked when the next chunk is opened.
+// chunkReader decodes aws-chunked framing. A signed chunk yields nothing until it has verified, unless
+// it is too large to hold: that one passes through, and is checked when the next is opened.
 type chunkReader struct {
 	source     *bufio.Reader
 	chain      *chain              // nil if the chunks are unsigned
@@ -38,6 +40,7 @@ type chunkReader struct {
 	undeclared int64               // bytes of the payload that no chunk has announced yet
 	left       int64               // bytes of the open chunk
 	opened     bool
+	held       bytes.Buffer // what is left of a chunk that has verified
 
 	trailerValue string
 	trailerSum   []byte
@@ -45,14 +48,24 @@ type chunkReader struct {
 
 // Read must not be called once the declared length has been read; finish comes then.
 func (c *chunkReader) Read(p []byte) (int, error) {
-	if c.left == 0 {
-		if err := c.nextChunk(); err != nil {
-			return 0, err
-		}
-		if c.left == 0 {
-			return 0, errIncomplete
-		}
+	if c.held.Len() > 0 {
+		return c.held.Read(p)
 	}
+	if c.left > 0 {
+		return c.readOpen(p)
+	}
+	switch err := c.nextChunk(); {
+	case err != nil:
+		return 0, err
+	case c.left == 0:
+		return 0, errIncomplete
+	case c.chain == nil || c.left > maxHeldChunk:
+		return c.readOpen(p)
+	}
+	return c.readVerified(p)
+}
+
+func (c *chunkReader) readOpen(p []byte) (int, error) {
 	n, err := c.source.Read(p[:min(int64(len(p)), c.left)])
 	c.left -= int64(n)
 	if c.chain != nil {
@@ -61,17 +74,43 @@ func (c *chunkReader) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// nextChunk closes the open chunk, if any, and reads the header of the next.
+// readVerified takes in the whole open chunk: into p as far as it fits, and the rest into held.
+func (c *chunkReader) readVerified(p []byte) (int, error) {
+	p = p[:min(int64(len(p)), c.left)]
+	_, err := io.ReadFull(c.source, p)
+	if rest := c.left - int64(len(p)); err == nil && rest > 0 {
+		_, err = io.CopyN(&c.held, c.source, rest)
+	}
+	if err != nil {
+		return 0, err
+	}
+	c.left = 0
+	c.chain.hash.Write(p)
+	c.chain.hash.Write(c.held.Bytes())
+	if err := c.closeChunk(); err != nil {
+		return 0, err
+	}
+	return len(p), nil
+}
+
+// closeChunk reads the end of the open chunk, if any, and checks its signature.
+func (c *chunkReader) closeChunk() error {
+	if !c.opened {
+		return nil
+	}
+	c.opened = false
+	if end, err := c.line(); err != nil {
+		return err
+	} else if len(end) > 0 {
+		return errFraming
+	}
+	return c.chain.verifyChunk()
+}
+
+// nextChunk closes the open chunk and reads the header of the next.
 func (c *chunkReader) nextChunk() error {
-	if c.opened {
-		if end, err := c.line(); err != nil {
-			return err
-		} else if len(end) > 0 {
-			return errFraming
-		}
-		if err := c.chain.verifyChunk(); err != nil {
-			return err
-		}
+	if err := c.closeChunk(); err != nil {
+		return err
 	}
 	c.opened = true
 	header, err := c.line()

@@ -53,7 +53,7 @@ func (s *Store) roundTrip(ctx context.Context, m *message) (*backend.Response, e
 			return newResponse(answer, &responseBody{conn: c, pool: s.pool, stop: stop, reusable: x.sentAll && !answer.Close}), nil
 		}
 		stop()
-		c.abort() // an upload cut short is one that the store drops
+		c.abort()
 		if !pooled || !x.canRepeat(err) {
 			return nil, err
 		}

@@ -23,8 +23,14 @@ type conn struct {
 	stream    net.Conn // socket, or TLS over it
 	socket    *socket
 	reader    *bufio.Reader
-	abort     func()    // safe at any time, from any goroutine
+	abort     func()    // resets the connection; safe at any time, from any goroutine
 	idleSince time.Time // zero until it has served a request
+}
+
+// retire closes an idle connection in the orderly way, which the store will not log as a fault.
+func (c *conn) retire() {
+	_ = c.socket.tcp.SetLinger(-1)
+	c.abort()
 }
 
 // pool dials connections and keeps the idle ones, the latest on top.
@@ -48,6 +54,11 @@ func (p *pool) dial(ctx context.Context) (*conn, error) {
 		return nil, err
 	}
 	c := &conn{socket: newSocket(tcp.(*net.TCPConn), p.patience), abort: func() { _ = tcp.Close() }}
+	// A store may take an orderly close for the end of an upload. Without lingering it gets a reset, even if we are killed.
+	if err := c.socket.tcp.SetLinger(0); err != nil {
+		c.abort()
+		return nil, err
+	}
 	c.stream = c.socket
 	if p.tls != nil {
 		secure := tls.Client(c.socket, p.tls)
@@ -85,7 +96,7 @@ func (p *pool) put(c *conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.closed || len(p.idle) >= maxIdle {
-		c.abort()
+		c.retire()
 		return
 	}
 	p.idle = append(p.idle, c)
@@ -101,7 +112,7 @@ func (p *pool) reap(cutoff time.Time) {
 	p.idle = slices.DeleteFunc(p.idle, func(c *conn) bool {
 		expired := p.closed || c.idleSince.Before(cutoff)
 		if expired {
-			c.abort()
+			c.retire()
 		}
 		return expired
 	})
