@@ -29,6 +29,8 @@ type Decision struct {
 	Policy    authn.NamedPolicy
 	Statement *policy.Statement
 	Reason    string
+	// Unmet is the action of AWS without which a wildcard does not grant a keylease: action.
+	Unmet string
 }
 
 // Evaluate decides without recording, for questions such as "which roles could I assume?".
@@ -82,6 +84,8 @@ type finding struct {
 	layer    authn.Layer
 	policies []authn.NamedPolicy
 	source   authn.NamedPolicy
+	// unmet is the equivalent action for want of which source's Allow does not count.
+	unmet string
 }
 
 func (e *evaluation) decide(ctx context.Context, action string, need Need) Decision {
@@ -96,20 +100,23 @@ func (e *evaluation) decideAction(ctx context.Context, need Need) Decision {
 	if reason := forbiddenByKind(caller, e.query.Action, e.req.Resource, need); reason != "" {
 		return Decision{Layer: RuleLayer, Reason: reason}
 	}
+	equivalents, known := equivalentsOf(e.query.Action)
+	if !known {
+		return Decision{Layer: RuleLayer, Reason: "keylease has no such action"}
+	}
 	delegated := e.outside != nil && (e.req.Role != nil || strings.HasPrefix(e.query.Action, "s3:"))
 
-	var resource finding
-	var lacking *authn.Limit
-	own := e.consult(authn.IdentityLayer, caller.Policies)
+	var resource, lacking finding
+	own := e.consultCaller(authn.IdentityLayer, caller.Policies, equivalents)
 	if own.Effect == policy.Deny {
 		return own.decision()
 	}
-	for i, limit := range caller.Limits {
-		switch found := e.consult(limit.Layer, limit.Policies); {
+	for _, limit := range caller.Limits {
+		switch found := e.consultCaller(limit.Layer, limit.Policies, equivalents); {
 		case found.Effect == policy.Deny:
 			return found.decision()
-		case found.Effect == policy.None && lacking == nil:
-			lacking = &caller.Limits[i]
+		case found.Effect == policy.None && lacking.layer == "":
+			lacking = found
 		}
 	}
 	if e.req.Bucket != "" || e.supposed != nil {
@@ -121,8 +128,8 @@ func (e *evaluation) decideAction(ctx context.Context, need Need) Decision {
 	switch {
 	case need == NoDeny:
 		return Decision{Allowed: true}
-	case lacking != nil:
-		return e.nearestMiss(lacking.Layer, lacking.Policies)
+	case lacking.layer != "":
+		return e.explainLack(&lacking)
 	case delegated && e.req.Role != nil:
 		return e.delegateRole(ctx, own)
 	case delegated:
@@ -138,7 +145,7 @@ func (e *evaluation) decideAction(ctx context.Context, need Need) Decision {
 	case caller.Type == authn.Anonymous:
 		return e.nearestMiss(BucketLayer, resource.policies)
 	}
-	return e.nearestMiss(authn.IdentityLayer, caller.Policies)
+	return e.explainLack(&own)
 }
 
 // decideTrust follows AWS within one account: a trust policy that names the caller is enough, and one

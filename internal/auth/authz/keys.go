@@ -48,7 +48,7 @@ func (e *evaluation) Lookup(key string) policy.Value {
 		return identityKey(caller.Identity, key)
 	}
 	if e.req.Keys == nil {
-		return policy.Value{}
+		return e.resourceKey(key)
 	}
 	value, err := e.req.Keys.Lookup(key)
 	if err != nil {

@@ -11,8 +11,10 @@ import (
 // forbiddenByKind holds AWS's limits on what each kind of session can call, whatever its policies say.
 func forbiddenByKind(caller *authn.Principal, action, resource string, need Need) (reason string) {
 	switch {
+	case action == "keylease:RevokeSession" && need == NoDeny:
+		return ""
 	case caller.Session != nil && caller.Session.Kind == session.FederationToken && !strings.HasPrefix(action, "s3:"):
-		return "credentials from GetFederationToken can call only S3 and GetCallerIdentity"
+		return "credentials from GetFederationToken can call only S3 and GetCallerIdentity, and revoke themselves"
 	case !caller.NeedsMFAToAdminister():
 		return ""
 	case strings.HasPrefix(action, "iam:"):

@@ -103,6 +103,8 @@ func denial(req *Request, d *Decision) error {
 	case req.Role != nil && dependsOnRole(d):
 		// One message for all of these, so that a caller cannot learn which roles exist.
 		because = "because no role trust policy and identity-based policy together allow the " + d.Action + " action"
+	case d.Unmet != "":
+		because += " by name, or allows " + d.Unmet + ", whose work it can do"
 	case d.Layer == RuleLayer:
 		because = "because " + d.Reason
 	case d.Explicit && d.Layer == authn.IdentityLayer:

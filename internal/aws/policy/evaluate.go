@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/keylease/keylease/internal/aws/policy/vocabulary"
@@ -65,7 +66,7 @@ func newQuery(req *Request) query {
 }
 
 func (s *Statement) evaluate(q *query) Result {
-	if !s.coversAction(q.action) {
+	if !s.coversAction(q.action) || q.ByService && s.Effect == Allow && !s.namesService(q.action) {
 		return Result{}
 	}
 	naming := s.names(q.Principal)
@@ -89,9 +90,28 @@ func (s *Statement) coversAction(lower string) bool {
 	return s.notAction
 }
 
+func (s *Statement) namesService(lower string) bool {
+	return !s.notAction && slices.ContainsFunc(s.actions, func(p pattern) bool {
+		return strings.Contains(p.head(), ":") && p.matches(lower, nil)
+	})
+}
+
+func (s *Statement) coversEverywhere(q *query) bool {
+	service, _, _ := strings.Cut(q.action, ":")
+	all := slices.ContainsFunc(s.resources, func(p arnPattern) bool { return p.everything })
+	some := all || slices.ContainsFunc(s.resources, func(p arnPattern) bool { return p.mayBe(service) })
+	if s.Effect == Allow {
+		return s.notResource && !some || !s.notResource && all
+	}
+	return s.notResource && !all || !s.notResource && some
+}
+
 func (s *Statement) coversResource(q *query) bool {
 	if s.resources == nil {
 		return true
+	}
+	if q.Everywhere {
+		return s.coversEverywhere(q)
 	}
 	for i := range s.resources {
 		resource := &s.resources[i]

@@ -13,6 +13,12 @@ type Request struct {
 	// in a policy's ARN stands for; without one, an empty account matches any.
 	Principal *Principal
 	Context   Context // nil has no keys
+
+	// ByService counts an Allow only if it spells out the action's service: not by "*", nor by NotAction.
+	ByService bool
+	// Everywhere, in place of Resource, asks about all resources of the action's service at once. An Allow
+	// must cover them all, and a Deny applies if it might cover one.
+	Everywhere bool
 }
 
 // Principal is the caller.

@@ -9,7 +9,8 @@ import (
 	"github.com/keylease/keylease/internal/base/spelling"
 )
 
-// actionTable has a line for each action: its name, then the kinds of S3 ARN that it takes.
+// actionTable has a line for each action: its name, then the kinds of S3 ARN that it takes. A
+// keylease: action is followed instead by the actions whose work it can do, or by "unlike-iam".
 // The s3 and sts names are those of AWS's Service Authorization Reference, and the sign-ins by
 // certificate, custom token and LDAP; the iam names are the operations of its API, and PassRole.
 //
@@ -25,6 +26,8 @@ type Action struct {
 	Lower              string // "s3:getobject"
 	Service            string
 	OnBucket, OnObject bool
+	// Equivalents are the actions of AWS whose work a keylease: action can do.
+	Equivalents []string
 }
 
 // Actions holds every action of our services. It must not be changed.
@@ -38,12 +41,25 @@ func readActions() ([]Action, map[string]string) {
 		name := fields[0]
 		service, _, _ := strings.Cut(name, ":")
 		lower[name] = strings.ToLower(name)
+		if service == "keylease" && len(fields) == 1 {
+			panic(name + " must be followed in actions.txt by the actions whose work it can do, or by unlike-iam")
+		}
 		actions = append(actions, Action{
 			Name: name, Lower: lower[name], Service: service,
 			OnBucket: slices.Contains(fields, "bucket"), OnObject: slices.Contains(fields, "object"),
+			Equivalents: slices.DeleteFunc(slices.Clone(fields[1:]), func(field string) bool { return !strings.Contains(field, ":") }),
 		})
 	}
 	return actions, lower
+}
+
+// FindAction returns the action with this name, in any case.
+func FindAction(name string) (Action, bool) {
+	lower := LowerAction(name)
+	if i := slices.IndexFunc(Actions, func(a Action) bool { return a.Lower == lower }); i >= 0 {
+		return Actions[i], true
+	}
+	return Action{}, false
 }
 
 // LowerAction lower-cases name, without allocating if it is one of Actions.
