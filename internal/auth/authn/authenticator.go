@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/base/cache"
-	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/identity"
 	"github.com/keylease/keylease/internal/state/session"
@@ -58,8 +58,8 @@ type OutsideKeys interface {
 // Authenticator is safe for concurrent use.
 type Authenticator struct {
 	Config
-	sessions cache.Cache[*credential] // by token
-	keys     cache.Cache[*credential] // by access key id
+	tokens   cache.Cache[*openedToken]
+	resolved atomic.Pointer[resolved]
 	policies cache.Cache[*policy.Policy]
 
 	SessionLookups, KeyLookups cache.Tally
@@ -68,7 +68,6 @@ type Authenticator struct {
 // credential is a key or token with its principal in one view. Whether it is revoked depends on the
 // view alone, so it is looked at again only when the view changes.
 type credential struct {
-	view       *directory.View
 	session    *session.Session
 	signer     *sigv4.Key
 	oldSigner  *sigv4.Key
@@ -80,8 +79,7 @@ type credential struct {
 func New(cfg Config) *Authenticator {
 	return &Authenticator{
 		Config:   cfg,
-		sessions: cache.NewWeighted(sessionCacheWeight, func(token string, _ *credential) int { return len(token) + 512 }),
-		keys:     cache.New[*credential](keyCacheSize),
+		tokens:   newTokenCache[*openedToken](),
 		policies: cache.NewWeighted(policyCacheWeight, func(text string, _ *policy.Policy) int { return len(text) + 256 }),
 	}
 }
@@ -140,26 +138,6 @@ func (a *Authenticator) bySession(view *directory.View, sig *sigv4.Signature) (*
 	return known.liveSession(a.Directory.Now())
 }
 
-func (a *Authenticator) sessionCredential(view *directory.View, token secret.String) (*credential, error) {
-	cached, found := a.sessions.Get(token.Reveal())
-	if a.SessionLookups.Note(found) && cached.view == view {
-		return cached, nil
-	}
-	fresh := &credential{view: view}
-	if found {
-		fresh.session, fresh.signer = cached.session, cached.signer
-	} else {
-		opened, err := session.Open(token, view.SealingKey)
-		if err != nil {
-			return nil, errInvalidToken.Because(err)
-		}
-		fresh.session, fresh.signer = opened, sigv4.NewKey(opened.Secret)
-	}
-	fresh.principal, fresh.unresolved = a.ForSession(view, fresh.session)
-	a.sessions.Set(strings.Clone(token.Reveal()), fresh)
-	return fresh, nil
-}
-
 func (c *credential) liveSession(now time.Time) (*Principal, error) {
 	switch {
 	case !now.Before(c.session.Expires):
@@ -174,7 +152,8 @@ func (c *credential) liveSession(now time.Time) (*Principal, error) {
 
 // keyCredential returns nil if the directory has no such key.
 func (a *Authenticator) keyCredential(view *directory.View, id string) (*credential, error) {
-	if cached, found := a.keys.Get(id); a.KeyLookups.Note(found && cached.view == view) {
+	keys := a.resolvedIn(view).keys
+	if cached, found := keys.Get(id); a.KeyLookups.Note(found) {
 		return cached, nil
 	}
 	key := directory.Keys.Get(view, id)
@@ -188,14 +167,14 @@ func (a *Authenticator) keyCredential(view *directory.View, id string) (*credent
 	if err != nil {
 		return nil, err
 	}
-	fresh := &credential{view: view, principal: principal}
+	fresh := &credential{principal: principal}
 	if fresh.signer, err = openSigner(view, key, &key.Secret); err != nil {
 		return nil, err
 	}
 	if fresh.oldSigner, err = openSigner(view, key, key.OldSecret); err != nil {
 		return nil, err
 	}
-	a.keys.Set(key.ID, fresh)
+	keys.Set(key.ID, fresh)
 	return fresh, nil
 }
 
