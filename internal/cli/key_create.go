@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/shell"
 	"github.com/keylease/keylease/internal/base/textfile"
 	"github.com/keylease/keylease/internal/service/keys"
@@ -55,6 +56,9 @@ func (f *keySpecFlags) read(command *cobra.Command) (wire.KeySpec, error) {
 		return spec, fmt.Errorf("--policy-file: %s is empty; leave the flag out for a key with all its owner's rights", textfile.Name(f.policyFile))
 	}
 	spec.Policy = string(text)
+	if wrapped, found := policy.Unwrap(spec.Policy); found {
+		spec.Policy = wrapped.Text
+	}
 	return spec, nil
 }
 

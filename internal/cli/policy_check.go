@@ -49,7 +49,8 @@ func (a *app) policyCheckCommand() *cobra.Command {
 		Use:   "check FILE",
 		Short: "Check a policy file, offline",
 		Long: `Parse a policy as the server would, and warn of slips that leave it valid but probably
-not what was meant. FILE may be - for standard input.`,
+not what was meant. FILE may be - for standard input. It may also hold what the AWS CLI or
+mc prints for a policy, which then decides the kind.`,
 		Example: `  keylease policy check readers.json
   keylease policy check --kind trust --strict trust.json`,
 		Args: arguments("FILE"),
@@ -58,22 +59,28 @@ not what was meant. FILE may be - for standard input.`,
 	strict := command.Flags().Bool("strict", false, "fail on warnings too")
 	_ = command.RegisterFlagCompletionFunc("kind", // fails only for a flag that does not exist
 		cobra.FixedCompletions(slices.Sorted(maps.Keys(policyKinds)), cobra.ShellCompDirectiveNoFileComp))
-	command.RunE = func(_ *cobra.Command, args []string) error {
+	command.RunE = func(command *cobra.Command, args []string) error {
 		kind, known := policyKinds[*kindName]
 		if !known {
 			return usagef("--kind must be identity, session, trust or bucket")
 		}
-		return a.policyCheck(args[0], policy.Options{Kind: kind, Strict: *strict})
+		return a.policyCheck(args[0], policy.Options{Kind: kind, Strict: *strict}, command.Flags().Changed("kind"))
 	}
 	return command
 }
 
-func (a *app) policyCheck(path string, options policy.Options) error {
+func (a *app) policyCheck(path string, options policy.Options, kindGiven bool) error {
 	document, err := textfile.Read(path, maxPolicyFileSize)
 	if err != nil {
 		return err
 	}
 	name, result := textfile.Name(path), policyCheckResult{Errors: []policyFinding{}, Warnings: []policyFinding{}}
+	if wrapped, found := policy.Unwrap(string(document)); found {
+		a.notef("%s is a tool's output; checking the policy under %s", name, wrapped.Path)
+		if document = []byte(wrapped.Text); !kindGiven {
+			options.Kind = wrapped.Kind
+		}
+	}
 	parsed, err := policy.Parse(document, options)
 	if refusal, ok := errors.AsType[*policy.Error](err); ok {
 		result.Errors = append(result.Errors, policyFinding(*refusal))

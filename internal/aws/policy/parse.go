@@ -40,6 +40,9 @@ func (p *parser) policy(document string) (*Policy, error) {
 	}
 	root := element{Node: node}
 	if err := p.header(root); err != nil {
+		if wrapped, found := Unwrap(document); found {
+			return nil, root.errorf("this is a tool's output, with the policy under %s; give that part alone", wrapped.Path)
+		}
 		return nil, err
 	}
 	items, err := p.statementList(root)

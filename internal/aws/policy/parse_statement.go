@@ -113,6 +113,10 @@ func (s *statementParser) resources() error {
 		}
 		return nil
 	}
+	if s.source.get("Resource").Node == nil && s.source.get("NotResource").Node == nil &&
+		!s.out.notAction && !slices.ContainsFunc(s.actionItems, func(action element) bool { return !isMinIOs(action) }) {
+		return nil // it matches no request of ours
+	}
 	items, opposite, err := s.either("Resource")
 	if err != nil {
 		return err

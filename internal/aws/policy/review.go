@@ -55,6 +55,7 @@ func (s *statementParser) review() error {
 		s.warn(s.source.get("Sid"), "the Sid %s is used twice; give each statement its own, so that decisions can be traced", quote(sid))
 	}
 	s.sids = append(s.sids, s.out.Sid)
+	s.reviewTyping(s.source)
 	s.reviewActions()
 	s.reviewResources()
 	s.reviewPrincipal()

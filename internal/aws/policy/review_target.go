@@ -29,6 +29,8 @@ func (s *statementParser) reviewActions() {
 		}
 		service, _, _ := strings.Cut(at.Text, ":")
 		switch actions := actionsMatching(&s.out.actions[i]); {
+		case service == "admin":
+			s.flaw(at, "%s is MinIO's, and does nothing here; keylease is administered by iam: and keylease: actions", quote(at.Text))
 		case len(servicesMatching(service)) == 0:
 			s.flaw(at, "%s belongs to another service and matches nothing; keylease has %s", quote(at.Text), strings.Join(vocabulary.Services, ", "))
 		case len(actions) == 0:

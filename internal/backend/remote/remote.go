@@ -17,12 +17,12 @@ import (
 	"net"
 	"net/http"
 	"net/url"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/base/textfile"
 )
 
 // Config describes a store. Zero timeouts, Region, Checksums and Log take defaults.
@@ -100,13 +100,9 @@ func tlsConfig(serverName, caFile string) (*tls.Config, error) {
 	if caFile == "" {
 		return config, nil
 	}
-	pem, err := os.ReadFile(caFile)
-	if err != nil {
-		return nil, fmt.Errorf("reading ca_file: %w", err)
-	}
 	config.RootCAs = x509.NewCertPool()
-	if !config.RootCAs.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("ca_file %s holds no PEM certificate", caFile)
+	if err := textfile.AddCertificates(config.RootCAs, caFile); err != nil {
+		return nil, fmt.Errorf("reading ca_file: %w", err)
 	}
 	return config, nil
 }

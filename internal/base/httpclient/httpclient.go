@@ -16,9 +16,9 @@ import (
 	"net"
 	"net/http"
 	"net/url"
-	"os"
 	"time"
 
+	"github.com/keylease/keylease/internal/base/textfile"
 	"github.com/keylease/keylease/internal/base/units"
 )
 
@@ -96,13 +96,9 @@ func LoadCAs(path string) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
 	}
-	certificates, err := os.ReadFile(path)
-	if err != nil {
-		return nil, fmt.Errorf("reading the CA file: %w", err)
-	}
 	pool := x509.NewCertPool()
-	if !pool.AppendCertsFromPEM(certificates) {
-		return nil, fmt.Errorf("the CA file %s holds no PEM certificate", path)
+	if err := textfile.AddCertificates(pool, path); err != nil {
+		return nil, fmt.Errorf("reading the CA file: %w", err)
 	}
 	return pool, nil
 }

@@ -3,11 +3,14 @@
 package jsontree
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/keylease/keylease/internal/base/spelling"
 )
 
 // MaxDepth is how deeply values may nest. A policy needs seven levels.
@@ -89,7 +92,28 @@ func checkSyntax(text string) *Error {
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok && !strings.HasPrefix(syntax.Error(), "unexpected end") {
 		offset = max(int(syntax.Offset)-1, 0)
 	}
-	return &Error{PositionAt(text, offset), "not valid JSON: " + err.Error()}
+	return &Error{PositionAt(text, offset), "not valid JSON: " + cmp.Or(slipAt(text, offset), err.Error())}
+}
+
+// slipAt names what people type or paste that JSON does not allow. encoding/json names only its first byte.
+func slipAt(text string, offset int) string {
+	char, _ := utf8.DecodeRuneInString(text[offset:])
+	switch lookalike := spelling.Lookalike(char); {
+	case offset == len(text):
+	case lookalike != "":
+		return "this is " + lookalike
+	case char >= utf8.RuneSelf:
+		return fmt.Sprintf("invalid character %q", char)
+	case char == '\'':
+		return `JSON has no single quotes; type " in their place`
+	case char == '/' || char == '#':
+		return "JSON has no comments; remove this one"
+	case (char == ']' || char == '}') && strings.HasSuffix(strings.TrimSpace(text[:offset]), ","):
+		return "the last item has a comma after it; remove that"
+	case char == '\n' && strings.ContainsFunc(text[strings.LastIndexByte(text[:offset], '"')+1:offset], spelling.IsCurlyQuote):
+		return "this line's last string ends with " + spelling.Lookalike('”')
+	}
+	return ""
 }
 
 // reader walks text whose syntax is known to be right.

@@ -2,8 +2,11 @@ package strictyaml
 
 import (
 	"reflect"
+	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/keylease/keylease/internal/base/spelling"
 )
 
 // decode fills value, which already holds its defaults. The node is nil if the file lacks the key;
@@ -77,6 +80,21 @@ func (d *decoder) decodeSecret(node, twin *yaml.Node, value reflect.Value, path 
 		}
 		value.Set(reflect.ValueOf(content))
 		d.origins[path] = d.origins[twinPath]
+		d.checkSecretFile(content.Reveal(), twinPath)
+	}
+}
+
+// checkSecretFile only warns, since a password may hold any character.
+func (d *decoder) checkSecretFile(content, path string) {
+	switch lookalike := spelling.LookalikeAround(content); {
+	case lookalike != "":
+		d.warnf(path, "the file has %s", lookalike)
+	case strings.TrimSpace(content) != content:
+		d.warnf(path, "the file starts or ends with a space, which counts as part of the secret; remove it unless it is")
+	case strings.Contains(content, "\n"):
+		d.warnf(path, "the file has several lines, which all count as part of the secret; keep only the secret")
+	case len(content) > 1 && strings.ContainsAny(content[:1], `"'`) && content[0] == content[len(content)-1]:
+		d.warnf(path, "the file has quotes around the secret, which count as part of it; remove them unless they are")
 	}
 }
 

@@ -3,6 +3,7 @@ package strictyaml
 import (
 	"regexp"
 	"slices"
+	"strings"
 
 	"go.yaml.in/yaml/v3"
 
@@ -64,6 +65,7 @@ func (d *decoder) knownEntries(node *yaml.Node, fields []field, path string) map
 	given := map[string]*yaml.Node{}
 	for _, e := range d.entries(node, path) {
 		name := keyShape.FindString(e.key.Value)
+		section, rest, dotted := strings.Cut(name, ".")
 		switch {
 		case slices.Contains(known, e.key.Value):
 			given[name] = e.value
@@ -74,6 +76,9 @@ func (d *decoder) knownEntries(node *yaml.Node, fields []field, path string) map
 		case name != e.key.Value:
 			d.failAt(e.key.Line, path, "unknown key %q, with a stray or invisible character at the dots; did you mean %q?",
 				name+"...", spelling.Nearest(name, known))
+		case dotted && slices.Contains(known, section):
+			d.failAt(e.key.Line, path, "unknown key %q; the dots in the manual stand for nesting, so write %s: {%s: ...%s",
+				name, section, strings.ReplaceAll(rest, ".", ": {"), strings.Repeat("}", strings.Count(name, ".")))
 		default:
 			d.failAt(e.key.Line, path, "unknown key %q; did you mean %q?", name, spelling.Nearest(name, known))
 		}

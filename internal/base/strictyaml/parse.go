@@ -8,8 +8,11 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/keylease/keylease/internal/base/spelling"
 )
 
 // maxAliasedNodes bounds what aliases may add to a document, which is otherwise exponential in its size.
@@ -56,14 +59,21 @@ func (d *decoder) syntaxError(err error, text []byte) {
 		line, _ = strconv.Atoi(match[1])
 		message = message[len(match[0]):]
 	}
+	curly := bytes.IndexAny(text, "“”")
 	switch before, _, pasted := bytes.Cut(text, []byte("\u00A0")); {
 	case strings.Contains(message, "unknown anchor"): // the library quotes the value here
 		message = "a value starts with * but names no anchor; " + quoteHint
+	case strings.Contains(message, "expected alphabetic or numeric character"):
+		line = max(line, 1)
+		message = `YAML gives a leading * or & a meaning; for a star, write "*", with the quotes`
 	case pasted:
 		message += fmt.Sprintf("; line %d has a no-break space, which YAML does not count as a space", bytes.Count(before, []byte("\n"))+1)
 	case strings.Contains(message, "cannot start any token"):
 		line = max(line, 1) // the library leaves the first line unnumbered
 		message += "; indent with spaces, not tabs, and quote a value that starts with punctuation"
+	case curly >= 0:
+		char, _ := utf8.DecodeRune(text[curly:])
+		message += fmt.Sprintf("; line %d has %s", bytes.Count(text[:curly], []byte("\n"))+1, spelling.Lookalike(char))
 	default:
 		message += "; check the indentation and quotes here and just below"
 	}
@@ -73,8 +83,9 @@ func (d *decoder) syntaxError(err error, text []byte) {
 // resolver replaces each alias by the node it names, and refuses YAML that would swallow a value.
 type resolver struct {
 	*decoder
-	sizes   map[*yaml.Node]int // of each anchor that has ended
-	aliased int
+	sizes      map[*yaml.Node]int // of each anchor that has ended
+	aliased    int
+	pastedLine int // the last that has a warning
 }
 
 // resolve returns the number of nodes at and under node.
@@ -91,6 +102,9 @@ func (r *resolver) resolve(node *yaml.Node) int {
 	case node.Style&yaml.TaggedStyle != 0 && node.Tag != "!!str", node.Anchor != "" && isNull(node):
 		r.failAt(node.Line, "", "YAML gives a leading ! or & a meaning; %s", quoteHint)
 	}
+	if node.Kind == yaml.ScalarNode && node.Style == 0 {
+		r.warnOfPasting(node)
+	}
 	node.Value = maskedReference.ReplaceAllString(node.Value, "$${${1}}")
 	size := 1
 	for _, child := range node.Content {
@@ -100,6 +114,14 @@ func (r *resolver) resolve(node *yaml.Node) int {
 		r.sizes[node] = size
 	}
 	return size
+}
+
+// warnOfPasting warns once for each line. It cannot refuse, since a password may hold any character.
+func (r *resolver) warnOfPasting(node *yaml.Node) {
+	if lookalike := spelling.LookalikeAround(node.Value); lookalike != "" && node.Line != r.pastedLine {
+		r.pastedLine = node.Line
+		r.warnings = append(r.warnings, Problem{File: r.File, Line: node.Line, Message: "this line has " + lookalike})
+	}
 }
 
 func isNull(node *yaml.Node) bool {

@@ -65,13 +65,17 @@ func (r *Report) Errorf(key, format string, args ...any) {
 
 // Warnf notes something that is allowed but probably unwise.
 func (r *Report) Warnf(key, format string, args ...any) {
-	r.decoder.warnings = append(r.decoder.warnings, r.decoder.problem(join(r.path, key), fmt.Sprintf(format, args...)))
+	r.decoder.warnf(join(r.path, key), format, args...)
 }
 
 // IsSet reports whether the file or the environment gave the key, as opposed to a default.
 func (r *Report) IsSet(key string) bool {
 	_, given := r.decoder.origins[join(r.path, key)]
 	return given
+}
+
+func (d *decoder) warnf(path, format string, args ...any) {
+	d.warnings = append(d.warnings, d.problem(path, fmt.Sprintf(format, args...)))
 }
 
 func (d *decoder) failf(path, format string, args ...any) {

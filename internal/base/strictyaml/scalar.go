@@ -20,7 +20,7 @@ import (
 // the default stands.
 func (d *decoder) scalarText(node *yaml.Node, path string) (text string, given bool) {
 	if text, given := d.fromEnv(path); given {
-		return text, true
+		return d.expandHome(text, path)
 	}
 	switch {
 	case isNull(node):
@@ -30,7 +30,10 @@ func (d *decoder) scalarText(node *yaml.Node, path string) (text string, given b
 		d.failf(path, "want a single value; if it starts with { or [, %s", quoteHint)
 		return "", false
 	}
-	return d.expand(node.Value, path)
+	if text, given = d.expand(node.Value, path); !given {
+		return "", false
+	}
+	return d.expandHome(text, path)
 }
 
 func (d *decoder) setScalar(text string, value reflect.Value, path string) {

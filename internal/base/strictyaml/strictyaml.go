@@ -34,7 +34,8 @@ type Validator interface {
 type Options struct {
 	// File names the text in messages.
 	File string
-	// LookupEnv gives the value of each ${VAR}. If it is nil, "${" is ordinary text.
+	// LookupEnv gives the value of each ${VAR}, and of the ~ that starts a path: the value of a key that ends
+	// in file, dir or keytab. If it is nil, both are ordinary text.
 	LookupEnv func(name string) (string, bool)
 	// EnvPrefix, with LookupEnv, lets PREFIX_A_B replace the key a.b, and PREFIX_A_0_B the key a[0].b.
 	EnvPrefix string
@@ -47,6 +48,7 @@ type Options struct {
 func Decode(text []byte, target any, opts Options) (warnings []Problem, err error) {
 	d := &decoder{Options: opts, origins: map[string]origin{}}
 	root := d.parse(text)
+	pasted := d.warnings
 	if len(d.errors) == 0 {
 		value := reflect.ValueOf(target).Elem()
 		setDefaults(value)
@@ -58,7 +60,7 @@ func Decode(text []byte, target any, opts Options) (warnings []Problem, err erro
 		}
 	}
 	if len(d.errors) > 0 {
-		return nil, d.errors.sorted()
+		return nil, append(d.errors, pasted...).sorted() // what was pasted is often the cause
 	}
 	return d.warnings, nil
 }

@@ -16,6 +16,22 @@ const byteOrderMark = "\uFEFF"
 // Normalize turns UTF-8, UTF-16 or UTF-32 text into UTF-8 with LF line ends and no byte-order mark.
 // A legacy code page cannot be told from its bytes, so it is refused rather than guessed.
 func Normalize(raw []byte) ([]byte, error) {
+	text, err := narrow(raw)
+	if err != nil {
+		return nil, err
+	}
+	number := 0
+	for line := range bytes.Lines(text) {
+		number++
+		if !utf8.Valid(line) || bytes.IndexByte(line, 0) >= 0 {
+			return nil, fmt.Errorf("line %d is not UTF-8 text; save the file as UTF-8", number)
+		}
+	}
+	return text, nil
+}
+
+// narrow is Normalize without the check that the result is UTF-8.
+func narrow(raw []byte) ([]byte, error) {
 	text := raw
 	if wide := wideEncoding(raw); wide != nil {
 		var err error
@@ -28,13 +44,6 @@ func Normalize(raw []byte) ([]byte, error) {
 	text = bytes.TrimLeft(text, byteOrderMark)
 	for _, lineEnd := range []string{"\r\r\n", "\r\n", "\r"} {
 		text = bytes.ReplaceAll(text, []byte(lineEnd), []byte("\n"))
-	}
-	number := 0
-	for line := range bytes.Lines(text) {
-		number++
-		if !utf8.Valid(line) || bytes.IndexByte(line, 0) >= 0 {
-			return nil, fmt.Errorf("line %d is not UTF-8 text; save the file as UTF-8", number)
-		}
 	}
 	return text, nil
 }

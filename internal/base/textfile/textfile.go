@@ -1,4 +1,4 @@
-// Package textfile reads the files that people write: settings, policies, tokens and secrets.
+// Package textfile reads the files that people write: settings, policies, tokens, secrets, PEM and XML.
 //
 // Editors and shells save the same text in several ways. All of them are undone here, so that parsers
 // see UTF-8 with LF line ends and nothing else. No error quotes the text, which may be a secret.
@@ -32,8 +32,10 @@ func Name(path string) string {
 
 // Read returns the text of a file, as Normalize leaves it. A file of more than limit bytes is refused
 // without being read to its end. Errors name the file.
-func Read(path string, limit units.Size) ([]byte, error) {
-	text, err := read(path, limit)
+func Read(path string, limit units.Size) ([]byte, error) { return readAs(path, limit, Normalize) }
+
+func readAs(path string, limit units.Size, normalize func([]byte) ([]byte, error)) ([]byte, error) {
+	text, err := read(path, limit, normalize)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read %s: %w", Name(path), withoutPath(err))
 	}
@@ -47,7 +49,7 @@ func withoutPath(err error) error {
 	return err
 }
 
-func read(path string, limit units.Size) ([]byte, error) {
+func read(path string, limit units.Size, normalize func([]byte) ([]byte, error)) ([]byte, error) {
 	file := os.Stdin
 	if path != Stdin {
 		var err error
@@ -63,7 +65,7 @@ func read(path string, limit units.Size) ([]byte, error) {
 	if units.Size(len(raw)) > limit {
 		return nil, fmt.Errorf("it is larger than the limit of %s; check that it is the right file", limit)
 	}
-	return Normalize(raw)
+	return normalize(raw)
 }
 
 // ReadSecret returns a file's text without the line ends around it. Spaces stay, since a password may
@@ -74,7 +76,7 @@ func ReadSecret(path string) (secret.String, error) {
 	if path == Stdin {
 		name = Name(path)
 	}
-	text, err := read(path, MaxSecretSize)
+	text, err := read(path, MaxSecretSize, Normalize)
 	if err != nil {
 		return secret.String{}, fmt.Errorf("cannot read %s: %w", name, withoutPath(err))
 	}

@@ -10,11 +10,11 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
+	"github.com/keylease/keylease/internal/base/textfile"
 	"github.com/keylease/keylease/internal/config"
 )
 
@@ -78,12 +78,8 @@ func guarded(transport *http.Transport) *http.Client {
 }
 
 func addCAs(roots *x509.CertPool, caFile string) error {
-	certificates, err := os.ReadFile(caFile)
-	if err != nil {
+	if err := textfile.AddCertificates(roots, caFile); err != nil {
 		return fmt.Errorf("%w; run 'keylease login --ca-file FILE' with the CA's PEM file", err)
-	}
-	if !roots.AppendCertsFromPEM(certificates) {
-		return fmt.Errorf("%s holds no PEM certificate; run 'keylease login --ca-file FILE' with one that does", caFile)
 	}
 	return nil
 }

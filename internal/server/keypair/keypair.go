@@ -7,10 +7,12 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
+	"fmt"
 	"log/slog"
-	"os"
 	"sync/atomic"
 	"time"
+
+	"github.com/keylease/keylease/internal/base/textfile"
 )
 
 const pollInterval = time.Second
@@ -70,11 +72,11 @@ func (f *Files) reload() {
 }
 
 func (f *Files) load() (changed bool, err error) {
-	certPEM, err := os.ReadFile(f.certFile)
+	certPEM, err := textfile.ReadPEM(f.certFile)
 	if err != nil {
 		return false, err
 	}
-	keyPEM, err := os.ReadFile(f.keyFile)
+	keyPEM, err := textfile.ReadPEM(f.keyFile)
 	if err != nil {
 		return false, err
 	}
@@ -82,6 +84,9 @@ func (f *Files) load() (changed bool, err error) {
 		return false, nil
 	}
 	pair, err := tls.X509KeyPair(certPEM, keyPEM)
+	if err != nil && bytes.Contains(keyPEM, []byte("ENCRYPTED")) {
+		return false, fmt.Errorf("%s has a passphrase; remove it with: openssl pkey -in FILE -out NEW.pem", f.keyFile)
+	}
 	if err != nil {
 		return false, err
 	}

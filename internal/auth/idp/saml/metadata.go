@@ -6,10 +6,13 @@ import (
 	"encoding/xml"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/russellhaering/gosaml2/types"
+
+	"github.com/keylease/keylease/internal/base/textfile"
 )
 
 // metadata is what keylease takes from an identity provider's description of itself.
@@ -30,9 +33,9 @@ func CheckMetadata(document string) (validUntil time.Time, err error) {
 }
 
 func parseMetadata(document string) (*metadata, error) {
-	var entity types.EntityDescriptor
-	if err := xml.Unmarshal([]byte(document), &entity); err != nil {
-		return nil, fmt.Errorf("it is not an EntityDescriptor in XML (%w)", err)
+	entity, err := onlyEntity(document)
+	if err != nil {
+		return nil, err
 	}
 	if entity.EntityID == "" || entity.IDPSSODescriptor == nil {
 		return nil, errors.New("it needs an entityID and an IDPSSODescriptor; give the identity provider's metadata")
@@ -52,6 +55,45 @@ func parseMetadata(document string) (*metadata, error) {
 		return nil, errors.New("it has no signing certificate")
 	}
 	return parsed, nil
+}
+
+// entityList is an EntitiesDescriptor, as Keycloak and federations publish it.
+type entityList struct {
+	XMLName    xml.Name                 `xml:"urn:oasis:names:tc:SAML:2.0:metadata EntitiesDescriptor"`
+	ValidUntil time.Time                `xml:"validUntil,attr"`
+	Entities   []types.EntityDescriptor `xml:"EntityDescriptor"`
+	Lists      []entityList             `xml:"EntitiesDescriptor"`
+}
+
+// identityProviders gives each the earliest expiry of the lists around it.
+func (l entityList) identityProviders() []types.EntityDescriptor {
+	found := slices.DeleteFunc(l.Entities, func(e types.EntityDescriptor) bool { return e.IDPSSODescriptor == nil })
+	for _, inner := range l.Lists {
+		found = append(found, inner.identityProviders()...)
+	}
+	for i, entity := range found {
+		if !l.ValidUntil.IsZero() && (entity.ValidUntil.IsZero() || l.ValidUntil.Before(entity.ValidUntil)) {
+			found[i].ValidUntil = l.ValidUntil
+		}
+	}
+	return found
+}
+
+func onlyEntity(document string) (entity types.EntityDescriptor, err error) {
+	if err = textfile.UnmarshalXML(document, &entity); err == nil {
+		return entity, nil
+	}
+	var list entityList
+	if listErr := textfile.UnmarshalXML(document, &list); list.XMLName.Local == "" {
+		return entity, fmt.Errorf("it is not an EntityDescriptor in XML (%w)", err)
+	} else if listErr != nil {
+		return entity, fmt.Errorf("its EntitiesDescriptor cannot be read (%w)", listErr)
+	}
+	found := list.identityProviders()
+	if len(found) != 1 {
+		return entity, fmt.Errorf("it describes %d identity providers; give the EntityDescriptor of the one to trust", len(found))
+	}
+	return found[0], nil
 }
 
 func parseCertificate(encoded string) (*x509.Certificate, error) {

@@ -64,7 +64,7 @@ func (v *Verifier) newProvider(record *directory.SAMLProvider) (*Provider, error
 }
 
 func (v *Verifier) loadProvider(settings config.SAMLProvider) (*Provider, error) {
-	document, err := textfile.Read(settings.MetadataFile, maxMetadataFile)
+	document, err := textfile.ReadXML(settings.MetadataFile, maxMetadataFile)
 	if err != nil {
 		return nil, err
 	}
