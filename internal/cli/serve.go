@@ -3,11 +3,15 @@ package cli
 import (
 	"cmp"
 	"context"
+	"io"
 	"log/slog"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/keylease/keylease/internal/base/logqueue"
 	"github.com/keylease/keylease/internal/base/shell"
 	"github.com/keylease/keylease/internal/config"
 	"github.com/keylease/keylease/internal/server"
@@ -26,7 +30,7 @@ func (a *app) serveCommand() *cobra.Command {
 		Short: "Run the gateway",
 		Long: `Run the gateway until SIGTERM or Ctrl-C, then let requests finish. With no settings it
 listens on loopback and keeps everything, objects too, in ./keylease-data. The first start
-writes an administrator's credentials to admin.env there.`,
+writes an administrator's credentials to admin.env there. SIGHUP reloads the settings.`,
 		Example: `  keylease serve
   keylease serve --config /etc/keylease/keylease.yaml
   KEYLEASE_DATA_DIR=/var/lib/keylease keylease serve`,
@@ -38,11 +42,23 @@ writes an administrator's credentials to admin.env there.`,
 }
 
 func (a *app) serve(ctx context.Context, configPath string) error {
+	// Left alone, either signal would end the process. A log whose reader has gone raises the second.
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	signal.Ignore(syscall.SIGPIPE)
+
 	cfg, err := config.Load(configPath, os.LookupEnv)
 	if err != nil {
 		return err
 	}
-	log := a.logger(cfg.Log.Level)
+	var level slog.LevelVar
+	level.Set(cfg.Log.Level)
+	var log *slog.Logger
+	queue := logqueue.New(a.stderr, func(dropped int) {
+		log.Error("log lines were dropped while standard error was blocked", "lines", dropped)
+	})
+	defer queue.Close()
+	log = a.loggerTo(queue, &level)
 	for _, warning := range cfg.Warnings() {
 		log.Warn(warning.String())
 	}
@@ -51,18 +67,23 @@ func (a *app) serve(ctx context.Context, configPath string) error {
 		return err
 	}
 	keepHeapFloor(node.Directory().Entries)
-	if err := a.announce(node, cfg); err != nil {
-		log.Warn("cannot print the addresses", "error", err)
-	}
+	go func() { // the output may be blocked
+		if err := a.announce(node, cfg); err != nil {
+			log.Warn("cannot print the addresses", "error", err)
+		}
+	}()
+	go keepReloading(ctx, node, hangups, &level)
 	return node.Run(ctx)
 }
 
-func (a *app) logger(level slog.Level) *slog.Logger {
+func (a *app) logger(level slog.Level) *slog.Logger { return a.loggerTo(a.stderr, level) }
+
+func (a *app) loggerTo(out io.Writer, level slog.Leveler) *slog.Logger {
 	options := &slog.HandlerOptions{Level: level}
 	if a.json {
-		return slog.New(slog.NewJSONHandler(a.stderr, options))
+		return slog.New(slog.NewJSONHandler(out, options))
 	}
-	return slog.New(slog.NewTextHandler(a.stderr, options))
+	return slog.New(slog.NewTextHandler(out, options))
 }
 
 func (a *app) announce(node *server.Server, cfg *config.Config) error {

@@ -33,7 +33,7 @@ type Backend struct {
 
 	Endpoint          string         `yaml:"endpoint"`
 	Region            string         `yaml:"region"`
-	AccessKeyID       string         `yaml:"access_key_id"`
+	AccessKeyID       secret.String  `yaml:"access_key_id"`
 	SecretAccessKey   secret.String  `yaml:"secret_access_key"`
 	DefaultChain      bool           `yaml:"default_chain"`
 	CAFile            string         `yaml:"ca_file"`
@@ -92,7 +92,7 @@ func (b *Backend) validateRemote(r *Report) {
 	if endpoint != nil && (endpoint.Path != "" && endpoint.Path != "/" || endpoint.RawQuery != "" || endpoint.Fragment != "") {
 		r.Errorf("endpoint", "want only a scheme, host and port; bucket names go in buckets")
 	}
-	switch hasID, hasSecret := b.AccessKeyID != "", !b.SecretAccessKey.IsZero(); {
+	switch hasID, hasSecret := !b.AccessKeyID.IsZero(), !b.SecretAccessKey.IsZero(); {
 	case b.DefaultChain && (hasID || hasSecret):
 		r.Errorf("default_chain", "a static key is set too; keep one source of credentials")
 	case !b.DefaultChain && (!hasID || !hasSecret):

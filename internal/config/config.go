@@ -4,6 +4,7 @@
 // from its `yaml` tags: ${VAR}, environment variables, *_file twins of secret.String fields, and unknown
 // keys. A section, an element of a list included, may have SetDefaults() and Validate(*Report); one that
 // is off until configured is a pointer. Every key needs a row in a "Setting" table of a page in docs/.
+// A field that a running server cannot change is tagged `reload:"restart"`.
 package config
 
 import (
@@ -11,6 +12,7 @@ import (
 	"net/netip"
 	"regexp"
 
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/strictyaml"
 	"github.com/keylease/keylease/internal/base/textfile"
 	"github.com/keylease/keylease/internal/base/units"
@@ -29,15 +31,15 @@ type Report = strictyaml.Report
 
 // Config is every setting of a server. Load and Parse return it checked, with all defaults filled in.
 type Config struct {
-	DataDir        string         `yaml:"data_dir"`
-	AccountID      string         `yaml:"account_id"`
-	Region         string         `yaml:"region"`
-	Listen         Listen         `yaml:"listen"`
-	TLS            TLS            `yaml:"tls"`
+	DataDir        string         `yaml:"data_dir" reload:"restart"`
+	AccountID      string         `yaml:"account_id" reload:"restart"`
+	Region         string         `yaml:"region" reload:"restart"`
+	Listen         Listen         `yaml:"listen" reload:"restart"`
+	TLS            TLS            `yaml:"tls" reload:"restart"`
 	Log            Log            `yaml:"log"`
-	Audit          Audit          `yaml:"audit"`
-	Store          Store          `yaml:"store"`
-	KMS            KMS            `yaml:"kms"`
+	Audit          Audit          `yaml:"audit" reload:"restart"`
+	Store          Store          `yaml:"store" reload:"restart"`
+	KMS            KMS            `yaml:"kms" reload:"restart"`
 	Backends       []Backend      `yaml:"backends"` // never empty
 	S3             S3             `yaml:"s3"`
 	TrustedProxies []netip.Prefix `yaml:"trusted_proxies"`
@@ -56,6 +58,7 @@ type Config struct {
 	Console        Console        `yaml:"console"`
 
 	warnings []strictyaml.Problem
+	source   source
 }
 
 // Load reads the settings from a file, or from the environment alone if path is empty.
@@ -68,7 +71,7 @@ func Load(path string, lookupEnv func(string) (string, bool)) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	cfg, err := decode(textfile.Name(path), text, lookupEnv)
+	cfg, err := source{path: path, text: secret.New(string(text)), lookupEnv: lookupEnv}.decode()
 	if err == nil && len(bytes.TrimSpace(text)) == 0 {
 		// A template that failed to render leaves this, and objects would go to the built-in store.
 		cfg.warnings = append(cfg.warnings, strictyaml.Problem{File: textfile.Name(path), Message: "the settings file is empty, so the defaults apply"})
@@ -78,16 +81,22 @@ func Load(path string, lookupEnv func(string) (string, bool)) (*Config, error) {
 
 // Parse is Load for text that is already in memory.
 func Parse[Text string | []byte](text Text, lookupEnv func(string) (string, bool)) (*Config, error) {
-	return decode("", []byte(text), lookupEnv)
+	return source{text: secret.New(string(text)), lookupEnv: lookupEnv}.decode()
 }
 
-func decode(file string, text []byte, lookupEnv func(string) (string, bool)) (*Config, error) {
-	if lookupEnv == nil {
-		lookupEnv = func(string) (string, bool) { return "", false }
+func (from source) decode() (*Config, error) {
+	if from.lookupEnv == nil {
+		from.lookupEnv = func(string) (string, bool) { return "", false }
 	}
-	cfg := new(Config)
-	warnings, err := strictyaml.Decode(text, cfg, strictyaml.Options{
-		File: file, LookupEnv: lookupEnv, EnvPrefix: envPrefix, ReadSecret: textfile.ReadSecret,
+	cfg := &Config{source: from}
+	cfg.source.secrets = Secrets{}
+	warnings, err := strictyaml.Decode([]byte(from.text.Reveal()), cfg, strictyaml.Options{
+		File: textfile.Name(from.path), LookupEnv: from.lookupEnv, EnvPrefix: envPrefix,
+		ReadSecret: func(path string) (value secret.String, err error) {
+			value, err = from.secrets.read(path)
+			cfg.source.secrets[path] = value
+			return value, err
+		},
 	})
 	if err != nil {
 		return nil, err

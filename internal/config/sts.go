@@ -17,7 +17,7 @@ const largestToken = 64 * units.KiB
 // STS bounds the sessions that are issued.
 type STS struct {
 	MaxSessionPolicyLength  int           `yaml:"max_session_policy_length"`
-	MaxTokenSize            units.Size    `yaml:"max_token_size"`
+	MaxTokenSize            units.Size    `yaml:"max_token_size" reload:"restart"`
 	MaxSessionTokenDuration time.Duration `yaml:"max_session_token_duration"`
 }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/keylease/keylease/internal/service/accessfile"
 )
 
-func (s *Server) addAccessFiles(context.Context) error {
+func (s *wiring) addAccessFiles(context.Context) error {
 	s.adminRoutes = append(s.adminRoutes, admin.AccessRoutes(accessfile.Service{IAM: s.iamService()})...)
 	return nil
 }

@@ -14,7 +14,7 @@ import (
 )
 
 // addAuthorizer must follow the identity providers.
-func (s *Server) addAuthorizer(ctx context.Context) error {
+func (s *wiring) addAuthorizer(ctx context.Context) error {
 	settings := s.Config.Authorizer
 	naming := authz.Naming{Plain: settings.PlainNames, ShortRealms: settings.ShortRealms, Providers: slices.Collect(maps.Keys(s.authenticator.Grantors))}
 	switch {
@@ -34,7 +34,7 @@ func (s *Server) addAuthorizer(ctx context.Context) error {
 	return nil
 }
 
-func (s *Server) openRanger(ctx context.Context, settings config.Ranger) (_ ranger.Source, err error) {
+func (s *wiring) openRanger(ctx context.Context, settings config.Ranger) (_ ranger.Source, err error) {
 	if settings.Mode == config.RangerPDP {
 		return ranger.NewPDP(settings)
 	}
@@ -51,7 +51,7 @@ type authorizerConnection interface {
 	Close()
 }
 
-func (s *Server) delegate(name string, authorizer authz.Authorizer, connection authorizerConnection) {
+func (s *wiring) delegate(name string, authorizer authz.Authorizer, connection authorizerConnection) {
 	s.decider.Outside, s.authenticator.OutsideRoles = authorizer, true
 	s.probes = append(s.probes, probe{kind: "authorizer", name: name, check: connection.Check})
 	s.onClose(func() error {

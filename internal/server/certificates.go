@@ -2,13 +2,12 @@ package server
 
 import (
 	"context"
-	"crypto/tls"
 
 	"github.com/keylease/keylease/internal/api/sts"
 	"github.com/keylease/keylease/internal/auth/idp/certificate"
 )
 
-func (s *Server) addCertificates(context.Context) error {
+func (s *wiring) addCertificates(context.Context) error {
 	signIn := sts.Off("certificates")
 	if settings := s.Config.Certificates; settings != nil {
 		provider, err := certificate.New(settings, s.Config.AccountID)
@@ -16,16 +15,10 @@ func (s *Server) addCertificates(context.Context) error {
 			return err
 		}
 		s.authenticator.Grantors[settings.Name], signIn = provider, sts.Certificate(provider)
-		s.listeners.certificates = provider
+		if s.listeners.tls != nil {
+			s.askingTLS = provider.Request(s.listeners.tls)
+		}
 	}
 	s.sts.SignIns["AssumeRoleWithCertificate"] = signIn
 	return nil
-}
-
-// forSTS returns the TLS settings of a listener that serves STS.
-func (l *listeners) forSTS(base *tls.Config) *tls.Config {
-	if l.certificates == nil {
-		return base
-	}
-	return l.certificates.Request(base)
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/keylease/keylease/internal/state/database"
 )
 
-func (s *Server) addConsole(context.Context) error {
+func (s *wiring) addConsole(context.Context) error {
 	settings := s.Config.Console
 	if !settings.Enabled {
 		return nil
@@ -39,7 +39,7 @@ func (s *Server) addConsole(context.Context) error {
 	return nil
 }
 
-func (s *Server) dependencies() (all []console.Dependency) {
+func (s *wiring) dependencies() (all []console.Dependency) {
 	for _, backend := range s.Config.Backends {
 		if backend.Builtin {
 			all = append(all, console.Dependency{Kind: "backend", Name: backend.Name})

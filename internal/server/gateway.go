@@ -14,7 +14,7 @@ import (
 // storePaths are where Ceph and MinIO serve other APIs on their S3 port, some of which accept our key.
 var storePaths = []string{"admin", "auth", "swift", "minio"}
 
-func (s *Server) addGateway(context.Context) error {
+func (s *wiring) addGateway(context.Context) error {
 	cfg := s.Config
 	routes := make([]backend.Route, len(cfg.Backends))
 	for i, settings := range cfg.Backends {
@@ -36,20 +36,22 @@ func (s *Server) addGateway(context.Context) error {
 	return nil
 }
 
-func (s *Server) openBuiltinStore(route *backend.Route, _ config.Backend) error {
-	store, err := local.Open(local.Config{Dir: filepath.Join(s.Config.DataDir, "objects"), Region: s.Config.Region, Log: s.Log})
-	if err != nil {
-		return err
+// openBuiltinStore opens it once for all wirings, since it takes the directory to be its own.
+func (s *wiring) openBuiltinStore(route *backend.Route, _ config.Backend) (err error) {
+	if s.builtinStore == nil {
+		if s.builtinStore, err = local.Open(local.Config{Dir: filepath.Join(s.Config.DataDir, "objects"), Region: s.Config.Region, Log: s.Log}); err != nil {
+			return err
+		}
+		s.Server.onClose(s.builtinStore.Close)
 	}
-	s.onClose(store.Close)
-	route.Backend, route.Region = store, s.Config.Region
+	route.Backend, route.Region = s.builtinStore, s.Config.Region
 	return nil
 }
 
-func (s *Server) openRemoteStore(route *backend.Route, settings config.Backend) error {
+func (s *wiring) openRemoteStore(route *backend.Route, settings config.Backend) error {
 	store, err := remote.New(remote.Config{
 		Name: settings.Name, Endpoint: settings.Endpoint, Region: settings.Region,
-		AccessKeyID: settings.AccessKeyID, SecretAccessKey: settings.SecretAccessKey, DefaultChain: settings.DefaultChain,
+		AccessKeyID: settings.AccessKeyID.Reveal(), SecretAccessKey: settings.SecretAccessKey, DefaultChain: settings.DefaultChain,
 		CAFile: settings.CAFile, ConnectTimeout: settings.ConnectTimeout, ResponseTimeout: settings.ResponseTimeout,
 		Checksums: settings.Checksums, Log: s.Log,
 	})

@@ -10,10 +10,10 @@ import (
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
-func (s *Server) newIAM() http.Handler { return iam.New(s.iamService(), s.iamActions) }
+func (s *wiring) newIAM() http.Handler { return iam.New(s.iamService(), s.iamActions) }
 
 // iamService holds no state of its own, so each edge may have one.
-func (s *Server) iamService() *iamops.Service {
+func (s *wiring) iamService() *iamops.Service {
 	webIdentity := s.Config.WebIdentity
 	rules := iamrules.Config{AllowInsecureHTTP: webIdentity.AllowInsecureHTTP, CheckSAMLMetadata: saml.CheckMetadata}
 	for _, provider := range s.saml.Configured() {

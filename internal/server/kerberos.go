@@ -7,7 +7,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/idp/kerberos"
 )
 
-func (s *Server) addKerberos(context.Context) (err error) {
+func (s *wiring) addKerberos(context.Context) (err error) {
 	var provider *kerberos.Provider
 	if settings := s.Config.Kerberos; settings != nil {
 		if provider, err = kerberos.New(settings, s.Config.AccountID, s.directory.DB); err != nil {

@@ -10,10 +10,10 @@ import (
 	"github.com/keylease/keylease/internal/state/identity"
 )
 
-func (s *Server) addManagedKeys(context.Context) error {
+func (s *wiring) addManagedKeys(context.Context) error {
 	cfg := s.Config.ManagedKeys
 	s.keys = &keys.Service{
-		Directory: s.directory, Authenticator: s.authenticator, Decider: s.decider, Uses: &keys.Uses{Directory: s.directory},
+		Directory: s.directory, Authenticator: s.authenticator, Decider: s.decider, Uses: s.keyUses,
 		NameProvider: func(view *directory.View, id *identity.Identity) {
 			s.jwts.NameProvider(view, id)
 			s.saml.DescribeStored(view, id)
@@ -24,6 +24,5 @@ func (s *Server) addManagedKeys(context.Context) error {
 	s.adminRoutes = append(s.adminRoutes, admin.KeyRoutes(s.keys)...)
 	s.iamActions["GetAccessKeyLastUsed"] = iam.LastUsedAction(s.keys, s.Config.Region)
 	s.decider.Observers = append(s.decider.Observers, s.keys.Uses.Observe)
-	s.whileRunning(func(ctx context.Context) { s.keys.Uses.Keep(ctx, s.Log) })
 	return nil
 }

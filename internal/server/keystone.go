@@ -6,7 +6,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/idp/keystone"
 )
 
-func (s *Server) addKeystone(context.Context) error {
+func (s *wiring) addKeystone(context.Context) error {
 	settings := s.Config.Keystone
 	if settings == nil {
 		return nil

@@ -78,7 +78,7 @@ func (s *Server) openVault() (kms.KMS, error) {
 	return kms.NewVault(vault), nil
 }
 
-func (s *Server) addKMSRotation(context.Context) error {
+func (s *wiring) addKMSRotation(context.Context) error {
 	provider := wrappingProvider(&s.Config.KMS)
 	service := &rewrap.Service{Directory: s.directory, Decider: s.decider, KeyFile: provider == kms.FileProvider}
 	s.adminRoutes = append(s.adminRoutes, admin.KMSRoutes(service)...)

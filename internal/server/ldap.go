@@ -7,7 +7,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/idp/ldap"
 )
 
-func (s *Server) addLDAP(context.Context) (err error) {
+func (s *wiring) addLDAP(context.Context) (err error) {
 	const operation = "AssumeRoleWithLDAPIdentity"
 	if len(s.Config.LDAP) == 0 {
 		s.sts.SignIns[operation] = sts.Off("ldap")
@@ -28,4 +28,4 @@ func (s *Server) addLDAP(context.Context) (err error) {
 }
 
 // LDAP returns the configured directories, or nil if there are none.
-func (s *Server) LDAP() *ldap.Directories { return s.ldap }
+func (s *Server) LDAP() *ldap.Directories { return s.wiring.Load().ldap }

@@ -8,7 +8,7 @@ import (
 	"github.com/keylease/keylease/internal/base/throttle"
 )
 
-func (s *Server) limitSignIns(context.Context) error {
+func (s *wiring) limitSignIns(context.Context) error {
 	perSecond := s.Config.Limits.STSPerSecond
 	if perSecond == 0 {
 		return nil

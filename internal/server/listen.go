@@ -12,16 +12,20 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"time"
 
-	"github.com/keylease/keylease/internal/auth/idp/certificate"
 	"github.com/keylease/keylease/internal/server/keypair"
 )
 
+// baseHeaderSize is for all of a request's head but its session token.
+const baseHeaderSize = 64 << 10
+
+type listenerKind int
+
 const (
-	drainTimeout = 25 * time.Second
-	// baseHeaderSize is for all of a request's head but its session token.
-	baseHeaderSize = 64 << 10
+	s3Listener listenerKind = iota
+	stsListener
+	adminListener
+	listenerCount
 )
 
 // URLs are the addresses at which a client on this machine reaches the listeners.
@@ -37,9 +41,9 @@ type listener struct {
 
 type listeners struct {
 	s3, sts, admin *listener
-	keyPair        *keypair.Files // nil without TLS
-	// certificates, if set, wants clients' certificates.
-	certificates *certificate.Provider
+	// These are nil without TLS.
+	keyPair *keypair.Files
+	tls     *tls.Config
 }
 
 // URLs returns where the server listens.
@@ -48,25 +52,27 @@ func (s *Server) URLs() URLs {
 }
 
 func (s *Server) listen(ctx context.Context) (err error) {
-	var tlsConfig *tls.Config
+	var forSTS *tls.Config
 	if cfg := s.Config.TLS; cfg.Enabled() {
 		if s.listeners.keyPair, err = keypair.Load(cfg.CertFile, cfg.KeyFile, s.Log); err != nil {
 			return fmt.Errorf("loading tls.cert_file and tls.key_file: %w", err)
 		}
 		s.whileRunning(s.listeners.keyPair.KeepFresh)
-		tlsConfig = &tls.Config{GetCertificate: s.listeners.keyPair.Certificate, MinVersion: tls.VersionTLS12}
+		s.listeners.tls = &tls.Config{GetCertificate: s.listeners.keyPair.Certificate, MinVersion: tls.VersionTLS12}
+		forSTS = s.listeners.tls.Clone()
+		forSTS.GetConfigForClient = func(*tls.ClientHelloInfo) (*tls.Config, error) { return s.wiring.Load().askingTLS, nil }
 	}
-	if s.listeners.s3, err = s.bind(ctx, "listen.s3", s.Config.Listen.S3, s.listeners.forSTS(tlsConfig)); err != nil {
+	if s.listeners.s3, err = s.bind(ctx, "listen.s3", s.Config.Listen.S3, s3Listener, forSTS); err != nil {
 		return err
 	}
-	if s.listeners.sts, err = s.bind(ctx, "listen.sts", s.Config.Listen.STS, s.listeners.forSTS(tlsConfig)); err != nil {
+	if s.listeners.sts, err = s.bind(ctx, "listen.sts", s.Config.Listen.STS, stsListener, forSTS); err != nil {
 		return err
 	}
-	s.listeners.admin, err = s.bind(ctx, "listen.admin", s.Config.Listen.Admin, tlsConfig)
+	s.listeners.admin, err = s.bind(ctx, "listen.admin", s.Config.Listen.Admin, adminListener, s.listeners.tls)
 	return err
 }
 
-func (s *Server) bind(ctx context.Context, setting, address string, tlsConfig *tls.Config) (*listener, error) {
+func (s *Server) bind(ctx context.Context, setting, address string, kind listenerKind, tlsConfig *tls.Config) (*listener, error) {
 	socket, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("%w; free that address, or set %s to another", err, setting)
@@ -80,6 +86,7 @@ func (s *Server) bind(ctx context.Context, setting, address string, tlsConfig *t
 	port := strconv.Itoa(socket.Addr().(*net.TCPAddr).Port)
 	limits := s.Config.Limits
 	l := &listener{socket: socket, http: &http.Server{
+		Handler:           s.dispatch(kind),
 		ReadHeaderTimeout: limits.HeaderTimeout,
 		IdleTimeout:       limits.IdleTimeout,
 		// These two hold for every request, even one that net/http answers, unless the gateway moves them for a transfer.
@@ -131,6 +138,7 @@ func (s *Server) serve(ctx context.Context) (err error) {
 	case err = <-failed:
 	}
 
+	drainTimeout := s.Settings().Limits.DrainTimeout
 	drainCtx, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()
 	var draining sync.WaitGroup

@@ -12,7 +12,7 @@ import (
 )
 
 // addLoginOffer publishes what keylease login needs, if a provider has a public client.
-func (s *Server) addLoginOffer(context.Context) error {
+func (s *wiring) addLoginOffer(context.Context) error {
 	settings := s.Config.WebIdentity
 	offer := wire.LoginOffer{S3URL: settings.LoginS3URL, AdminURL: cmp.Or(settings.LoginAdminURL, ifLoopback(s.Config.Listen.Admin, s.URLs().Admin)), Region: s.Config.Region}
 	for _, p := range settings.Providers {

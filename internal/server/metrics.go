@@ -16,10 +16,10 @@ import (
 	"github.com/keylease/keylease/internal/state/identity"
 )
 
-func (s *Server) addMetrics(context.Context) error {
+func (s *wiring) addMetrics(context.Context) error {
 	s.decider.Observers = append(s.decider.Observers, s.metrics.Observe)
 	node := &metrics.Node{
-		Version: s.Version, Directory: s.directory, Trail: s.trail, JWTs: s.jwts, Member: s.member,
+		Version: s.Version, Directory: s.directory, Trail: s.trail, JWTs: s.jwts, Member: s.member, ReloadFailed: s.reloadFailed.Load,
 		Caches: map[string]*cache.Tally{"session": &s.authenticator.SessionLookups, "key": &s.authenticator.KeyLookups, "jwt": &s.jwts.Lookups},
 	}
 	if provider, ok := s.authenticator.OutsideKeys.(*keystone.Provider); ok {
@@ -37,7 +37,7 @@ func (s *Server) addMetrics(context.Context) error {
 	return nil
 }
 
-func (s *Server) timeSignIns() {
+func (s *wiring) timeSignIns() {
 	for name, signIn := range s.sts.SignIns {
 		s.sts.SignIns[name] = func(ctx context.Context, req *query.Request, view *directory.View) (*sts.Admission, error) {
 			began := metrics.Start()

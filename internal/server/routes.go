@@ -13,11 +13,11 @@ import (
 	"github.com/keylease/keylease/internal/aws/sigv4"
 )
 
-func (s *Server) addHandlers(context.Context) error {
+func (s *wiring) addHandlers(context.Context) error {
 	stsAPI := sts.New(s.sts)
-	s.listeners.s3.http.Handler = &sharedEndpoint{s3: s.gateway, sts: stsAPI, iam: s.newIAM()}
+	s.handlers[s3Listener] = &sharedEndpoint{s3: s.gateway, sts: stsAPI, iam: s.newIAM()}
 
-	s.listeners.sts.http.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	s.handlers[stsListener] = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if path := r.URL.Path; path != "/" && path != "/sts" && path != "/sts/" {
 			http.Error(w, "This listener serves only STS, on / and /sts.", http.StatusNotFound)
 			return
@@ -29,11 +29,11 @@ func (s *Server) addHandlers(context.Context) error {
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", s.serveReadiness)
 	mux.Handle(admin.Prefix+"/", admin.New(s.authenticator, s.decider, s.adminRoutes))
-	s.listeners.admin.http.Handler = mux
+	s.handlers[adminListener] = mux
 	return nil
 }
 
-func (s *Server) serveReadiness(w http.ResponseWriter, _ *http.Request) {
+func (s *wiring) serveReadiness(w http.ResponseWriter, _ *http.Request) {
 	if _, err := s.directory.View(); err != nil {
 		http.Error(w, "this node's copy of the directory is stale", http.StatusServiceUnavailable)
 		return

@@ -7,7 +7,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/idp/saml"
 )
 
-func (s *Server) addSAML(context.Context) (err error) {
+func (s *wiring) addSAML(context.Context) (err error) {
 	if s.saml, err = saml.New(s.Config.SAML, s.directory); err != nil {
 		return err
 	}

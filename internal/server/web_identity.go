@@ -8,7 +8,7 @@ import (
 	"github.com/keylease/keylease/internal/state/identity"
 )
 
-func (s *Server) addWebIdentity(context.Context) (err error) {
+func (s *wiring) addWebIdentity(context.Context) (err error) {
 	settings := s.Config.WebIdentity
 	if s.jwts, err = oidc.New(oidc.Options{Settings: settings, Account: s.Config.AccountID, Log: s.Log, Now: s.Now}); err != nil {
 		return err

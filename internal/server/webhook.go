@@ -7,7 +7,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/idp/webhook"
 )
 
-func (s *Server) addWebhook(context.Context) error {
+func (s *wiring) addWebhook(context.Context) error {
 	signIn := sts.Off("webhook")
 	if settings := s.Config.Webhook; settings != nil {
 		hook, err := webhook.New(settings, s.Config.AccountID, s.Now)

@@ -25,17 +25,19 @@ var (
 	certExpiry   = gauge("keylease_tls_certificate_expiry_timestamp_seconds", "When the listeners' certificate expires.")
 	auditFailing = gauge("keylease_audit_failing", "1 while the audit trail cannot be written.")
 	auditLost    = counter("keylease_audit_lost_events_total", "Audit events dropped because the output could not take them.")
+	reloadFailed = gauge("keylease_reload_failed", "1 if the last reload was refused, so that the node runs on older settings.")
 	cacheHits    = counter("keylease_cache_hits_total", "Credentials found in a cache.", "cache")
 	cacheMisses  = counter("keylease_cache_misses_total", "Credentials not found in a cache.", "cache")
 )
 
 // Node is the state that is read at each scrape. It is a prometheus.Collector.
 type Node struct {
-	Version   string
-	Directory *directory.Directory
-	Trail     *audit.Trail
-	JWTs      *oidc.Verifier
-	Caches    map[string]*cache.Tally
+	Version      string
+	Directory    *directory.Directory
+	Trail        *audit.Trail
+	JWTs         *oidc.Verifier
+	Caches       map[string]*cache.Tally
+	ReloadFailed func() bool
 
 	// These are nil where they do not apply.
 	Member            *cluster.Member
@@ -47,7 +49,7 @@ type Node struct {
 func (*Node) Describe(out chan<- *prometheus.Desc) {
 	for _, f := range []family{
 		buildInfo, ready, stateAge, stateLease, stateVersion, jwksAge, rangerAge, keysExpiring,
-		certExpiry, auditFailing, auditLost, cacheHits, cacheMisses,
+		certExpiry, auditFailing, auditLost, reloadFailed, cacheHits, cacheMisses,
 	} {
 		out <- f.desc
 	}
@@ -58,6 +60,7 @@ func (n *Node) Collect(out chan<- prometheus.Metric) {
 	out <- buildInfo.sample(1, n.Version)
 	out <- auditFailing.sample(oneIf(n.Trail.Failing()))
 	out <- auditLost.sample(float64(n.Trail.Lost()))
+	out <- reloadFailed.sample(oneIf(n.ReloadFailed()))
 	for name, lookups := range n.Caches {
 		hits, misses := lookups.Counts()
 		out <- cacheHits.sample(float64(hits), name)

@@ -88,12 +88,21 @@ func (s *Server) Restart(settings string) {
 // Stop drains the server. It may be called again.
 func (s *Server) Stop() { s.stop() }
 
-func (s *Server) start(settings string) {
-	s.t.Helper()
-	cfg, err := config.Parse(settings, func(name string) (string, bool) {
+// ReloadWith puts these settings in force on the running server.
+func (s *Server) ReloadWith(settings string) error {
+	return s.Reload(s.t.Context(), func() (*config.Config, error) { return s.parse(settings) })
+}
+
+func (s *Server) parse(settings string) (*config.Config, error) {
+	return config.Parse(settings, func(name string) (string, bool) {
 		value, found := s.env[name]
 		return value, found
 	})
+}
+
+func (s *Server) start(settings string) {
+	s.t.Helper()
+	cfg, err := s.parse(settings)
 	s.must(err)
 	log := slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	running, err := server.New(s.t.Context(), server.Options{Config: cfg, Log: log, Version: "test", Now: s.Clock.Now})

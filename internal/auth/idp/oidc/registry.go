@@ -22,6 +22,26 @@ func (v *Verifier) Providers() []*Provider {
 	return providers
 }
 
+// InheritKeys takes the key sets of the verifier that v replaces, so that a reload during an issuer's
+// outage stops no sign-in. They are still fetched afresh at once.
+func (v *Verifier) InheritKeys(old *Verifier) {
+	for _, before := range old.Providers() {
+		heirs := v.configured
+		if before.record != nil {
+			heir, err := v.providerFor(before.record)
+			if err != nil {
+				continue // the new settings refuse it, and say so to whoever signs in
+			}
+			heirs = []*Provider{heir}
+		}
+		for _, heir := range heirs {
+			if a, b := heir.keys.settings, before.keys.settings; a.Issuer == b.Issuer && a.JWKSURI == b.JWKSURI && a.CAFile == b.CAFile {
+				heir.keys.current.Store(before.keys.current.Load())
+			}
+		}
+	}
+}
+
 // KeepFresh fetches key sets when they are due, and forgets deleted providers, until ctx ends.
 func (v *Verifier) KeepFresh(ctx context.Context, dir *directory.Directory) {
 	ticker := time.NewTicker(upkeepInterval)
