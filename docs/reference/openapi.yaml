@@ -154,6 +154,14 @@ paths:
         "200": {description: The rotation's state., content: {application/json: {schema: {$ref: "#/components/schemas/KMSRotation"}}}}
         default: {$ref: "#/components/responses/Refusal"}
 
+  /grants:
+    get:
+      operationId: ListGrants
+      summary: List the grants of the settings and of the directory. Needs keylease:ListGrants.
+      responses:
+        "200": {description: Every grant., content: {application/json: {schema: {$ref: "#/components/schemas/GrantList"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+
   /kerberos/key:
     put:
       operationId: GetKerberosSecret
@@ -297,7 +305,7 @@ components:
       required: [action, kind, name]
       properties:
         action: {type: string, enum: [create, update, delete]}
-        kind: {type: string, enum: [user, group, role, policy]}
+        kind: {type: string, enum: [user, group, role, policy, grant]}
         name: {type: string}
         added: {type: array, items: {type: string}}
         removed: {type: array, items: {type: string}}
@@ -318,6 +326,9 @@ components:
         origin: {$ref: "#/components/schemas/Origin"}
         source_identity: {type: string}
         tags: {type: object, additionalProperties: {type: string}}
+        groups: {type: array, items: {type: string}, description: What the provider gave a sign-in that failed.}
+        roles: {type: array, items: {type: string}, description: What the provider gave a sign-in that failed.}
+        missing_policies: {type: array, items: {type: string}, description: "Granted to the caller in the settings, but not made."}
     Origin:
       description: The long-term identity behind a credential.
       type: object
@@ -413,6 +424,20 @@ components:
         resumed: {type: boolean}
         total: {type: integer}
         left: {type: integer}
+    Grant:
+      type: object
+      required: [provider, to, policies, source]
+      properties:
+        provider: {type: string}
+        to: {type: string, description: "A name as in the provider's settings, or group:NAME, role:NAME or subject:ID."}
+        policies: {type: array, items: {type: string}}
+        source: {type: string, enum: [settings, directory]}
+        missing_policies: {type: array, items: {type: string}, description: Those of policies that do not exist.}
+    GrantList:
+      type: object
+      required: [grants]
+      properties:
+        grants: {type: array, items: {$ref: "#/components/schemas/Grant"}}
     KerberosKeyRequest:
       type: object
       properties:

@@ -12,6 +12,8 @@ const cleanUpTimeout = 30 * time.Second
 type checkResult struct {
 	OK    bool         `json:"ok"`
 	Steps []stepResult `json:"steps"`
+	// Warnings are faults in the server's set-up that the steps do not depend on.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 type stepResult struct {
@@ -64,10 +66,18 @@ func (a *app) check(ctx context.Context, bucket, role string) error {
 		defer cancel()
 		a.runStep(ctx, step{"clean up", p.cleanUp}, &result)
 	}
-	if result.OK {
-		return a.result(result, "All checks passed.\n")
+	if !result.OK {
+		return a.failWith(result, errReported)
 	}
-	return a.failWith(result, errReported)
+	// The check is also for callers who may not list grants.
+	if grants, err := p.caller.admin().Grants(ctx); err == nil {
+		result.Warnings = grantWarnings(grants)
+	}
+	text := "All checks passed.\n"
+	for _, warning := range result.Warnings {
+		text += linef("warning: %s", warning)
+	}
+	return a.result(result, text)
 }
 
 // runStep prints the step's line at once, so a slow store shows where it is slow.

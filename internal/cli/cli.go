@@ -41,6 +41,7 @@ func (a *app) commands() []*cobra.Command {
 		a.credsCommand(),
 		a.revokeCommand(),
 		group("policy", "Work with policy files", a.policyCheckCommand()),
+		group("grant", "Work with the rights of outside identities", a.grantListCommand()),
 		group("config", "Work with the server's settings", a.configCheckCommand()),
 		a.versionCommand(),
 	},

@@ -81,6 +81,11 @@ func (l *labelled) addCaller(r *explaining.Request) {
 	case origin.AccessKeyID != "":
 		l.add("Origin", "user", origin.User, "with key", origin.AccessKeyID)
 	}
+	l.add("Groups", strings.Join(r.Groups, ", "))
+	l.add("Roles", strings.Join(r.Roles, ", "))
+	for _, name := range r.MissingPolicies {
+		l.add("Warning", "the settings grant this caller the policy", name+", which did not exist and so was skipped")
+	}
 	l.add("For", r.SourceIdentity)
 	var tags []string
 	for _, key := range slices.Sorted(maps.Keys(r.Tags)) {

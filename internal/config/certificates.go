@@ -32,8 +32,8 @@ func (c *Certificates) Validate(r *Report) {
 		r.Errorf("subject_from", "choose from %s", strings.Join(choices, ", "))
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.Grants)) {
-		if strings.Contains(strings.TrimSuffix(name, "/*"), "*") {
-			r.Errorf("grants", "%q has a * that would match nothing; only a final /* is a wildcard", name)
+		if err := CheckSubjectPattern(name); err != nil {
+			r.Errorf("grants", "%s", err)
 		}
 	}
 }

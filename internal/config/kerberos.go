@@ -9,7 +9,6 @@ import (
 var (
 	realmShape            = regexp.MustCompile(`^[\w.-]+$`)
 	servicePrincipalShape = regexp.MustCompile(`^[\w.$-]+(/[\w.-]+)*(@[\w.-]+)?$`)
-	principalPatternShape = regexp.MustCompile(`^[\w.$+*-]+(/[\w.$+*-]+)*(@[\w.*-]+)?$`)
 )
 
 // Kerberos lets a principal trade a ticket for a permanent key. It is off until configured.
@@ -35,8 +34,8 @@ func (k *Kerberos) Validate(r *Report) {
 		r.Errorf("realms", "list realms in full, such as EXAMPLE.COM, or leave the key out for the service principal's own")
 	}
 	for _, name := range slices.Sorted(maps.Keys(k.Grants)) {
-		if !principalPatternShape.MatchString(name) {
-			r.Errorf("grants", "%q is not a principal, a realm or a pattern such as spark/*@EXAMPLE.COM", name)
+		if err := CheckPrincipalPattern(name); err != nil {
+			r.Errorf("grants", "%s", err)
 		}
 	}
 }

@@ -15,7 +15,7 @@ func (s *wiring) newIAM() http.Handler { return iam.New(s.iamService(), s.iamAct
 // iamService holds no state of its own, so each edge may have one.
 func (s *wiring) iamService() *iamops.Service {
 	webIdentity := s.Config.WebIdentity
-	rules := iamrules.Config{AllowInsecureHTTP: webIdentity.AllowInsecureHTTP, CheckSAMLMetadata: saml.CheckMetadata}
+	rules := iamrules.Config{Grants: s.settingsGrants(), AllowInsecureHTTP: webIdentity.AllowInsecureHTTP, CheckSAMLMetadata: saml.CheckMetadata}
 	for _, provider := range s.saml.Configured() {
 		rules.SAMLProviders = append(rules.SAMLProviders, provider.Record)
 	}

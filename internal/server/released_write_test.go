@@ -116,6 +116,8 @@ func (r *release) addRecords() {
 		})
 		directory.SAMLProviders.Put(tx, &directory.SAMLProvider{Name: "corp", Metadata: "<EntityDescriptor/>", Created: tx.Now, Tags: tags})
 		directory.AccessBlocks.Put(tx, &directory.AccessBlock{Bucket: testBucket, BlockACLs: true, IgnoreACLs: true, BlockPolicy: true, Restrict: true})
+		directory.Grants.Put(tx, &directory.Grant{Provider: "idp", To: "role:auditor", Policies: []string{"read-in"}})
+		directory.Blocks.Put(tx, &directory.Block{Subject: "idp:eve-id", Name: "eve", At: tx.Now, By: tx.IAMARN("user/admin")})
 		directory.Subjects.Put(tx, &directory.Subject{Identity: releasedIdentity, Expires: tx.Now.Add(time.Hour)})
 		directory.Revocations.Put(tx, &directory.Revocation{Target: directory.SessionTarget("ASIAGONE"), Version: tx.Version(), At: tx.Now, ChargedTo: inGroup.ID})
 	})
@@ -159,6 +161,9 @@ func (r *release) addSessions(issuer *oidctest.Issuer) {
 	signedIn, err := signInWith(t, r.Server, issuer.Token(oidctest.Claims{"groups": []string{"readers"}}))
 	must(t, err)
 	r.promise("web identity", signedIn, map[string]string{"large": ""})
+	granted, err := signInWith(t, r.Server, issuer.Token(oidctest.Claims{"realm_access": oidctest.Claims{"roles": []string{"auditor"}}}))
+	must(t, err)
+	r.promise("web identity with a grant in the directory", granted, onlyIn)
 }
 
 func (r *release) addConsoleSession() {

@@ -98,7 +98,7 @@ type managedPolicy struct {
 }
 
 func (r *request) policy(p *directory.Policy) managedPolicy {
-	attached, boundary := iamrules.CountUses(r.view, p.Name)
+	attached, boundary := r.ops.CountUses(p.Name)
 	return managedPolicy{
 		Path: p.Path, PolicyName: p.Name, ID: p.ID, ARN: r.view.PolicyARN(p), DefaultVersion: versionID(p.DefaultVersion),
 		AttachmentCount: attached, PermissionsBoundaryUsageCount: boundary, IsAttachable: true,
@@ -114,7 +114,7 @@ func (r *request) policyInFull(p *directory.Policy) managedPolicy {
 
 func policyUses(listing iamops.Listing[iamrules.Use]) (out result) {
 	for _, kind := range iamrules.HolderKinds {
-		uses := slices.DeleteFunc(slices.Clone(listing.Items), func(use iamrules.Use) bool { return use.Kind != kind })
+		uses := slices.DeleteFunc(slices.Clone(listing.Items), func(use iamrules.Use) bool { return use.Kind.InIAM() != kind })
 		word := func(use iamrules.Use) result {
 			return result{{string(kind) + "Name", use.Name}, {string(kind) + "Id", use.ID}}
 		}

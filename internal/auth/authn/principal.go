@@ -65,6 +65,8 @@ type Principal struct {
 	// Policies grant rights; every one of Limits must allow a request as well.
 	Policies []NamedPolicy
 	Limits   []Limit
+	// MissingPolicies are granted in the settings but do not exist, so they do not apply.
+	MissingPolicies []string
 
 	View *directory.View
 }

@@ -2,6 +2,8 @@ package authn
 
 import (
 	"errors"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/keylease/keylease/internal/state/directory"
@@ -24,6 +26,18 @@ type Gatekeeper interface {
 // KnowsProvider reports whether the settings or the directory have an identity provider of this name.
 func (a *Authenticator) KnowsProvider(view *directory.View, name string) bool {
 	return a.Grantors[name] != nil || view.HasProvider(name)
+}
+
+// ProviderNames returns the names for which KnowsProvider is true.
+func (a *Authenticator) ProviderNames(view *directory.View) []string {
+	names := slices.Sorted(maps.Keys(a.Grantors))
+	for provider := range directory.OIDCProviders.All(view) {
+		names = append(names, provider.Provider())
+	}
+	for provider := range directory.SAMLProviders.All(view) {
+		names = append(names, provider.Provider())
+	}
+	return names
 }
 
 // Stated returns the identity that an operator means by PROVIDER:SUBJECT, or nil if either part is missing.

@@ -51,17 +51,6 @@ func (b *builder) addPolicies(kind, owner string, permissions *directory.Permiss
 	b.Policies = b.appendManaged(b.Policies, permissions.Attached...)
 }
 
-func (b *builder) addGrants() {
-	grantor := b.authenticator.Grantors[b.Identity.Provider]
-	if grantor == nil {
-		return
-	}
-	b.Policies = b.appendManaged(b.Policies, grantor.PolicyNames(b.Identity)...)
-	if implicit, ok := grantor.(ImplicitGrantor); ok {
-		b.Policies = append(b.Policies, implicit.ImplicitPolicies(b.Identity)...)
-	}
-}
-
 func (b *builder) limitByKey() {
 	key := b.Key
 	if key == nil {

@@ -2,7 +2,9 @@ package authz
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/keylease/keylease/internal/auth/authn"
@@ -16,6 +18,7 @@ const (
 	maxResourceLength = 2048
 	maxTextLength     = 256
 	maxReasonLength   = 1024
+	maxListLength     = 8192
 )
 
 var errDenied = errors.New("denied by policy")
@@ -28,6 +31,17 @@ func clip(text string, limit int) string {
 		return text
 	}
 	return strings.ToValidUTF8(text[:limit], "") + "…"
+}
+
+// clipList ends a list that is too long with a count of the rest.
+func clipList(names []string) []string {
+	length := 0
+	for i, name := range names {
+		if length += len(name) + len(`"",`); length > maxListLength {
+			return append(slices.Clip(names[:i]), fmt.Sprintf("… %d more", len(names)-i))
+		}
+	}
+	return names
 }
 
 func newEvent(call *Call, caller *authn.Principal) *audit.Event {
@@ -43,11 +57,16 @@ func newEvent(call *Call, caller *authn.Principal) *audit.Event {
 		return event
 	}
 	event.Principal, event.AccessKeyID = callerName(caller), caller.AccessKeyID
+	event.MissingPolicies = caller.MissingPolicies
 	if caller.User != nil {
 		event.Origin.User = caller.User.Name
 	}
 	if id := caller.Identity; id != nil {
 		event.Origin = audit.Origin{User: id.Name, Provider: id.Provider, Subject: id.Subject, Fingerprint: id.Fingerprint}
+		// A sign-in is what has neither a session nor a key of ours yet. Keystone's S3 requests are too many.
+		if caller.Session == nil && caller.Key == nil && call.Service != S3 {
+			event.Groups, event.Roles = clipList(id.Groups), clipList(id.Roles)
+		}
 	}
 	if caller.Session != nil {
 		event.Origin.AccessKeyID = caller.Session.OriginKey
@@ -86,7 +105,7 @@ func issue(req *Request, event *audit.Event) error {
 func (d *Decision) describe(event *audit.Event) {
 	event.Outcome = audit.Denied
 	if d.Allowed {
-		event.Outcome = audit.Allowed
+		event.Outcome, event.Groups, event.Roles = audit.Allowed, nil, nil
 	}
 	event.Action, event.Layer, event.Explicit = d.Action, string(d.Layer), d.Explicit
 	event.Policy, event.Reason = d.Policy.Name, clip(d.Reason, maxReasonLength)

@@ -31,6 +31,7 @@ func export(view *directory.View) ([]byte, error) {
 		entry.setNames("groups", u.Groups)
 		entry.setPermissions(&u.Permissions)
 	})
+	exportGrants(root, view)
 
 	var out bytes.Buffer
 	encoder := yaml.NewEncoder(&out)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/textfile"
+	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/directory/directorytest"
@@ -54,7 +55,7 @@ func TestExportThenApplyChangesNothing(t *testing.T) {
 		t.Fatal(err)
 	}
 	directorytest.Update(t, dir, func(tx *directory.Tx) {
-		if changes, err := f.apply(tx, true); err != nil || len(changes) > 0 || len(f.roles) < 100 {
+		if changes, err := f.apply(new(iamops.Service), tx, true); err != nil || len(changes) > 0 || len(f.roles) < 100 {
 			t.Errorf("%d roles gave error %v and changes %+q", len(f.roles), err, changes)
 		}
 	})

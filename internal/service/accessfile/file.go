@@ -1,4 +1,4 @@
-// Package accessfile reads, applies and writes access files: users, groups, roles and policies as YAML.
+// Package accessfile reads, applies and writes access files: users, groups, roles, policies and grants as YAML.
 //
 // A file becomes directory records, which pass the same rules as those from the IAM API. Each record
 // is described as a set of facts, and the difference between two sets both decides whether anything is
@@ -19,6 +19,8 @@ type fileSpec struct {
 	Groups   map[string]holderSpec `yaml:"groups"`
 	Roles    map[string]roleSpec   `yaml:"roles"`
 	Users    map[string]userSpec   `yaml:"users"`
+	// Grants maps providers to their groups, roles and subjects, and those to policies.
+	Grants map[string]map[string][]string `yaml:"grants"`
 }
 
 var sectionOf = map[iamrules.Kind]string{iamrules.Policy: "policies", iamrules.Group: "groups", iamrules.Role: "roles", iamrules.User: "users"}

@@ -22,6 +22,7 @@ type file struct {
 	groups   []*directory.Group
 	roles    []*directory.Role
 	users    []*directory.User
+	grants   map[string]map[string][]string
 	report
 }
 
@@ -32,6 +33,7 @@ func parse(name string, text []byte) (*file, error) {
 		return nil, err
 	}
 	f := &file{report: report{name: name, text: text}}
+	f.grants = spec.Grants
 	f.policies = parseSection(f, iamrules.Policy, spec.Policies, f.policy)
 	f.groups = parseSection(f, iamrules.Group, spec.Groups, func(at place, name string, g holderSpec) *directory.Group {
 		return &directory.Group{Entity: entity(name, g.Path, nil), Permissions: f.permissions(at, g, "")}
@@ -43,7 +45,9 @@ func parse(name string, text []byte) (*file, error) {
 	return f, f.err()
 }
 
-func (f *file) isEmpty() bool { return len(f.policies)+len(f.groups)+len(f.roles)+len(f.users) == 0 }
+func (f *file) isEmpty() bool {
+	return len(f.policies)+len(f.groups)+len(f.roles)+len(f.users)+len(f.grants) == 0
+}
 
 func parseSection[S, T any](f *file, kind iamrules.Kind, specs map[string]S, record func(at place, name string, spec S) *T) (records []*T) {
 	seen := map[string]string{}

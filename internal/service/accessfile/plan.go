@@ -3,11 +3,12 @@ package accessfile
 import (
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/spelling"
+	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
-// Action is what happens to a user, group, role or policy.
+// Action is what happens to a user, group, role, policy or grant.
 type Action string
 
 // The actions.
@@ -17,7 +18,7 @@ const (
 	Delete Action = "delete"
 )
 
-// Change is the difference for one user, group, role or policy, in lines for people to read.
+// Change is the difference for one user, group, role, policy or grant, in lines for people to read.
 type Change struct {
 	Action         Action
 	Kind           iamrules.Kind
@@ -28,25 +29,30 @@ type Change struct {
 // plan is one file being applied in one transaction.
 type plan struct {
 	*file
+	iam     *iamops.Service
 	tx      *directory.Tx
 	prune   bool
 	changes []Change
 }
 
 // apply makes the directory match f. After an error, of type strictyaml.Problems, tx must be dropped.
-func (f *file) apply(tx *directory.Tx, prune bool) ([]Change, error) {
-	p := &plan{file: f, tx: tx, prune: prune}
+func (f *file) apply(iam *iamops.Service, tx *directory.Tx, prune bool) ([]Change, error) {
+	p := &plan{file: f, iam: iam, tx: tx, prune: prune}
+	grants := p.spellGrants()
 	// Pruning comes first. All that is left is then in the file, and has its references checked below.
 	if prune {
+		p.pruneGrants(grants)
 		userSection.prune(p, f.users)
 		roleSection.prune(p, f.roles)
 		groupSection.prune(p, f.groups)
 		policySection.prune(p, f.policies)
+		p.checkPrunedPolicies()
 	}
 	policySection.match(p, f.policies)
 	groupSection.match(p, f.groups)
 	roleSection.match(p, f.roles)
 	userSection.match(p, f.users)
+	p.matchGrants(grants)
 	return p.changes, p.err()
 }
 

@@ -52,7 +52,7 @@ func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Prin
 			return apierr.AccessDenied("Your right to %s ended while the request was under way.", applyAction)
 		}
 		couldAssume := s.mayAssumeAgain(ctx, call, caller, tx.View)
-		if changes, err = f.apply(tx, req.Prune); err != nil {
+		if changes, err = f.apply(s.IAM, tx, req.Prune); err != nil {
 			return invalidFile(err)
 		}
 		if !s.mayApply(ctx, call, caller, tx.View) || couldAssume && !s.mayAssumeAgain(ctx, call, caller, tx.View) {
@@ -75,7 +75,8 @@ func (s Service) Export(ctx context.Context, call *authz.Call, caller *authn.Pri
 	if err := s.IAM.Decider.Decide(ctx, request(call, caller, exportAction)); err != nil {
 		return nil, err
 	}
-	return export(caller.View)
+	text, err := export(caller.View)
+	return append(text, settingsGrantsComment(s.IAM.Rules, caller.View)...), err
 }
 
 func request(call *authz.Call, caller *authn.Principal, action string) *authz.Request {

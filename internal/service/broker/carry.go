@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/identity"
 )
 
@@ -23,12 +24,25 @@ func (b *Broker) trimIdentity(o *order) error {
 	if b.Decider.Outside != nil {
 		kept.Groups = all.Groups // any of them may be named in a denial that we cannot see
 	}
+	b.restoreGranted(o.caller.View, &kept, all)
 	restoreNamed(&kept, all, future.Policies)
 	for _, limit := range future.Limits {
 		restoreNamed(&kept, all, limit.Policies)
 	}
 	o.draft.Identity = &kept
 	return nil
+}
+
+// restoreGranted keeps the groups that have a grant in the directory, which the provider's filter cannot know.
+func (b *Broker) restoreGranted(view *directory.View, kept, all *identity.Identity) {
+	if len(kept.Groups) == len(all.Groups) {
+		return
+	}
+	for _, group := range all.Groups {
+		if len(b.Authenticator.MemberGrants(view, all.Provider, directory.ToGroup, group)) > 0 && !slices.Contains(kept.Groups, group) {
+			kept.Groups = append(slices.Clip(kept.Groups), group)
+		}
+	}
 }
 
 // restoreNamed replaces kept's slices and never writes to them, since other requests share them.

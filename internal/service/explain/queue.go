@@ -95,6 +95,9 @@ func (l *lane) cost(event *audit.Event) int {
 	for key, value := range event.Tags {
 		size += len(key) + len(value)
 	}
+	for _, name := range slices.Concat(event.Groups, event.Roles) {
+		size += len(name)
+	}
 	if l.documents[event.Document] == 0 {
 		size += len(event.Document)
 	}

@@ -36,6 +36,11 @@ type Request struct {
 	Origin         audit.Origin      `json:"origin,omitzero"`
 	SourceIdentity string            `json:"source_identity,omitempty"`
 	Tags           map[string]string `json:"tags,omitempty"`
+	// Groups and Roles are what the provider gave a sign-in that failed.
+	Groups []string `json:"groups,omitempty"`
+	Roles  []string `json:"roles,omitempty"`
+	// MissingPolicies are granted to the caller in the settings, but did not exist.
+	MissingPolicies []string `json:"missing_policies,omitempty"`
 }
 
 // Decision is one verdict on a request.

@@ -36,6 +36,7 @@ func requestOf(event *audit.Event) Request {
 		RequestID: event.RequestID, Time: event.Time, Service: event.Service, Operation: event.Operation,
 		Source: event.Source, UserAgent: event.UserAgent, Principal: event.Principal, AccessKeyID: event.AccessKeyID,
 		Origin: event.Origin, SourceIdentity: event.SourceIdentity, Tags: event.Tags,
+		Groups: event.Groups, Roles: event.Roles, MissingPolicies: event.MissingPolicies,
 	}
 }
 

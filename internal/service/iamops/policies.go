@@ -37,6 +37,9 @@ func policyName(p *directory.Policy) string { return p.Name }
 // CreatePolicy makes a managed policy whose first version is text.
 func (o *Operator) CreatePolicy(ctx context.Context, draft Draft, description, text string) (*directory.Policy, error) {
 	p, a := &directory.Policy{Description: description}, draft.ask(o.view, "CreatePolicy", iamrules.Policy)
+	if err := o.authorizeGranted(ctx, draft.Name, a.arn); err != nil {
+		return nil, err
+	}
 	return p, o.changeWithDocument(ctx, a, text, policy.Identity, func(tx *directory.Tx, document *directory.Document) error {
 		p.Entity = draft.entity(tx, directory.PolicyIDPrefix)
 		iamrules.ReplaceDocument(p, document, tx.Now)
@@ -68,7 +71,7 @@ func (o *Operator) ListPolicies(ctx context.Context, filter PolicyFilter, page P
 		if !filter.Attached && !filter.Boundary {
 			return true
 		}
-		attached, boundary := iamrules.CountUses(o.view, p.Name)
+		attached, boundary := o.CountUses(p.Name)
 		return filter.Attached && attached > 0 || filter.Boundary && boundary > 0
 	}), nil
 }
@@ -92,7 +95,7 @@ func (o *Operator) policiesFrom(start string) iter.Seq[*directory.Policy] {
 	}
 }
 
-// ListEntitiesForPolicy lists the users, then groups, then roles that have a policy.
+// ListEntitiesForPolicy lists the users, then groups, roles and grants that have a policy. To a filter, a grant is a group.
 func (o *Operator) ListEntitiesForPolicy(ctx context.Context, arn string, filter UseFilter, page Page) (Listing[iamrules.Use], error) {
 	p, err := o.readPolicy(ctx, "ListEntitiesForPolicy", arn)
 	if err != nil {
@@ -100,9 +103,10 @@ func (o *Operator) ListEntitiesForPolicy(ctx context.Context, arn string, filter
 	}
 	firstKind, start, _ := strings.Cut(page.Marker, "/")
 	uses := func(yield func(iamrules.Use) bool) {
-		for _, kind := range iamrules.HolderKinds[max(0, slices.Index(iamrules.HolderKinds, iamrules.Kind(firstKind))):] {
-			if filter.Kind == "" || filter.Kind == kind {
-				for use := range iamrules.Uses(o.view, p.Name, kind, start) {
+		kinds := append(slices.Clip(iamrules.HolderKinds), iamrules.Grant)
+		for _, kind := range kinds[max(0, slices.Index(kinds, iamrules.Kind(firstKind))):] {
+			if filter.Kind == "" || filter.Kind == kind.InIAM() {
+				for use := range o.uses(p.Name, kind, start) {
 					if !yield(use) {
 						return
 					}
@@ -118,7 +122,7 @@ func (o *Operator) ListEntitiesForPolicy(ctx context.Context, arn string, filter
 
 // DeletePolicy deletes a policy that nobody uses and that has only its default version.
 func (o *Operator) DeletePolicy(ctx context.Context, arn string) error {
-	return o.change(ctx, ask{action: "DeletePolicy", on: iamrules.Policy.Named(arn)}, func(tx *directory.Tx) error { return iamrules.DeletePolicy(tx, arn) })
+	return o.change(ctx, ask{action: "DeletePolicy", on: iamrules.Policy.Named(arn)}, func(tx *directory.Tx) error { return o.service.Rules.DeletePolicy(tx, arn) })
 }
 
 // CreatePolicyVersion adds a version, and puts it in force if asked to.

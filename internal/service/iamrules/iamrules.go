@@ -18,6 +18,8 @@ type Config struct {
 	// OIDCProviders and SAMLProviders are those of the settings file, which are read-only here.
 	OIDCProviders []*directory.OIDCProvider
 	SAMLProviders []*directory.SAMLProvider
+	// Grants are those of the settings file.
+	Grants []*directory.Grant
 	// AllowInsecureHTTP lets a stored issuer use plain HTTP.
 	AllowInsecureHTTP bool
 	// CheckSAMLMetadata returns when metadata expires, or the zero time. Callers see its error's text.
@@ -36,6 +38,7 @@ const (
 	MFADevice    Kind = "MFADevice"
 	OIDCProvider Kind = "OpenIDConnectProvider"
 	SAMLProvider Kind = "SAMLProvider"
+	Grant        Kind = "Grant"
 )
 
 // HolderKinds are those that have policies.
@@ -52,6 +55,7 @@ var kinds = map[Kind]struct {
 	MFADevice:    {"MFA device", "mfa", 226, 200_000},
 	OIDCProvider: {"OpenID provider", "oidc-provider", 0, 100},
 	SAMLProvider: {"SAML provider", "saml-provider", 128, 100},
+	Grant:        {"grant", "", 1024, 200_000},
 }
 
 // Noun is what messages call the kind.

@@ -108,7 +108,7 @@ func DeleteVersion(p *directory.Policy, number int) error {
 }
 
 // DeletePolicy deletes a policy that nobody uses and that has only its default version.
-func DeletePolicy(tx *directory.Tx, arn string) error {
+func (c Config) DeletePolicy(tx *directory.Tx, arn string) error {
 	p, err := storedPolicy(tx.View, arn)
 	if err != nil {
 		return err
@@ -117,6 +117,9 @@ func DeletePolicy(tx *directory.Tx, arn string) error {
 		for range Uses(tx.View, p.Name, kind, "") {
 			return deleteConflict("The policy %s is attached to a %s, or is its permissions boundary; detach it first.", p.Name, kind.Noun())
 		}
+	}
+	if err := c.checkNotGranted(tx.View, p.Name); err != nil {
+		return err
 	}
 	if len(p.Versions) > 1 {
 		return deleteConflict("The policy %s has versions other than the default; delete them first.", p.Name)
@@ -131,7 +134,7 @@ func PurgePolicy(tx *directory.Tx, p *directory.Policy) {
 	tx.Revoke(directory.PolicyTarget(p.Name))
 }
 
-// Use is a user, group or role that has a managed policy.
+// Use is a user, group, role or grant that has a managed policy.
 type Use struct {
 	Kind Kind
 	*directory.Entity

@@ -31,7 +31,8 @@ func (e *Event) appendLine(dst []byte) []byte {
 		}
 		l = l.close()
 	}
-	l = l.optional("source_identity", e.SourceIdentity).optional("action", e.Action).optional("resource", e.Resource).
+	l = l.optional("source_identity", e.SourceIdentity).list("groups", e.Groups).list("roles", e.Roles).
+		list("missing_policies", e.MissingPolicies).optional("action", e.Action).optional("resource", e.Resource).
 		optional("target", e.Target).text("outcome", string(e.Outcome)).optional("code", e.Code).optional("layer", e.Layer)
 	if e.Explicit {
 		l = append(l.name("explicit_deny"), "true"...)
@@ -69,6 +70,17 @@ func (l line) optional(name, value string) line {
 		return l
 	}
 	return l.text(name, value)
+}
+
+func (l line) list(name string, values []string) line {
+	if len(values) == 0 {
+		return l
+	}
+	l = append(l.name(name), '[').quote(values[0])
+	for _, value := range values[1:] {
+		l = append(l, ',').quote(value)
+	}
+	return append(l, ']')
 }
 
 func (l line) number(name string, value int) line {

@@ -31,6 +31,11 @@ type Event struct {
 	// Tags and SourceIdentity are those of the session issued, or else of the caller's.
 	Tags           map[string]string `json:"tags,omitempty"`
 	SourceIdentity string            `json:"source_identity,omitempty"`
+	// Groups and Roles are what the provider gave a sign-in that failed.
+	Groups []string `json:"groups,omitempty"`
+	Roles  []string `json:"roles,omitempty"`
+	// MissingPolicies are granted to the caller in the settings, but do not exist.
+	MissingPolicies []string `json:"missing_policies,omitempty"`
 
 	Action   string  `json:"action,omitempty"`
 	Resource string  `json:"resource,omitempty"`

@@ -53,10 +53,13 @@ func (v *View) HasProvider(name string) bool {
 	return OIDCProviders.Get(v, name) != nil || SAMLProviders.Get(v, name) != nil
 }
 
-// EndProvider ends the sessions and disables the keys of a provider's identities, so that a later
-// provider of the same name does not bring them back.
+// EndProvider ends the sessions, disables the keys and deletes the grants of a provider's identities, so that
+// a later provider of the same name does not bring them back.
 func (tx *Tx) EndProvider(name string) {
 	tx.Revoke(ProviderTarget(name))
+	for _, grant := range slices.Collect(tx.GrantsFor(name)) {
+		Grants.Delete(tx, grant.Name())
+	}
 	for _, key := range slices.Collect(Keys.All(tx.View)) {
 		if key.Identity != nil && key.Identity.Provider == name && !key.Disabled {
 			tx.SetKeyDisabled(key.ID, true)

@@ -6,7 +6,7 @@ const MaxAccessFileSize = 16 << 20
 // CodeInvalidAccessFile is the code of an Error whose message has one problem a line.
 const CodeInvalidAccessFile = "InvalidAccessFile"
 
-// AccessFile is users, groups, roles and policies as YAML.
+// AccessFile is users, groups, roles, policies and grants as YAML.
 type AccessFile struct {
 	Text string `json:"text"`
 }
@@ -26,9 +26,9 @@ type Applied struct {
 	Changes []AccessChange `json:"changes"`
 }
 
-// AccessChange is the difference for one user, group, role or policy.
+// AccessChange is the difference for one user, group, role, policy or grant.
 type AccessChange struct {
-	// Action is "create", "update" or "delete". Kind is "user", "group", "role" or "policy".
+	// Action is "create", "update" or "delete". Kind is "user", "group", "role", "policy" or "grant".
 	Action string `json:"action"`
 	Kind   string `json:"kind"`
 	Name   string `json:"name"`

@@ -166,8 +166,14 @@ func (p *Provider) Describe(id *identity.Identity) {
 
 // PolicyNames implements authn.Grantor.
 func (p *Provider) PolicyNames(id *identity.Identity) []string {
-	return identity.Grants(p.settings.Grants).Matching(func(name string) bool {
-		prefix, isPattern := strings.CutSuffix(name, "*")
-		return name == id.Subject || isPattern && strings.HasPrefix(id.Subject, prefix)
-	})
+	return identity.Grants(p.settings.Grants).Matching(func(pattern string) bool { return p.Matches(pattern, id) })
+}
+
+// CheckPattern implements authn.PatternGrantor.
+func (p *Provider) CheckPattern(pattern string) error { return config.CheckSubjectPattern(pattern) }
+
+// Matches implements authn.PatternGrantor.
+func (p *Provider) Matches(pattern string, id *identity.Identity) bool {
+	prefix, isPattern := strings.CutSuffix(pattern, "*")
+	return pattern == id.Subject || isPattern && strings.HasPrefix(id.Subject, prefix)
 }

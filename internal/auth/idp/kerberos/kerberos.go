@@ -30,13 +30,11 @@ type Provider struct {
 	service types.PrincipalName
 	realm   string // the service's
 	realms  []string
-	// grants is the settings' with every name written out as a pattern over PRINCIPAL@REALM.
-	grants identity.Grants
 }
 
 // New returns a Provider, if the keytab has a key of the service principal.
 func New(settings *config.Kerberos, account string, tickets *database.DB) (*Provider, error) {
-	p := &Provider{settings: settings, account: account, tickets: tickets, realms: settings.Realms, grants: identity.Grants{}}
+	p := &Provider{settings: settings, account: account, tickets: tickets, realms: settings.Realms}
 	p.service, p.realm = types.ParseSPNString(settings.ServicePrincipal)
 	_, realm, err := p.readKeytab()
 	if err != nil {
@@ -44,15 +42,6 @@ func New(settings *config.Kerberos, account string, tickets *database.DB) (*Prov
 	}
 	if p.realm = realm; len(p.realms) == 0 {
 		p.realms = []string{realm}
-	}
-	for name, policies := range settings.Grants {
-		switch {
-		case slices.Contains(p.realms, name):
-			name = "@" + name
-		case !strings.Contains(name, "@"):
-			name += "@" + realm
-		}
-		p.grants[name] = append(p.grants[name], policies...)
 	}
 	return p, nil
 }
@@ -134,9 +123,20 @@ func (p *Provider) PolicyNames(id *identity.Identity) []string {
 	if p.Admit(id) != nil {
 		return nil
 	}
-	_, realm, _ := strings.Cut(id.Subject, "@")
-	return p.grants.Matching(func(pattern string) bool {
-		matches, _ := path.Match(pattern, id.Subject) // the settings allow only *, so no pattern is malformed
-		return matches || pattern == "@"+realm
-	})
+	return identity.Grants(p.settings.Grants).Matching(func(pattern string) bool { return p.Matches(pattern, id) })
+}
+
+// CheckPattern implements authn.PatternGrantor.
+func (p *Provider) CheckPattern(pattern string) error { return config.CheckPrincipalPattern(pattern) }
+
+// Matches implements authn.PatternGrantor. A pattern is a realm or a principal, by default of the service's realm.
+func (p *Provider) Matches(pattern string, id *identity.Identity) bool {
+	if slices.Contains(p.realms, pattern) {
+		return strings.HasSuffix(id.Subject, "@"+pattern)
+	}
+	if !strings.Contains(pattern, "@") {
+		pattern += "@" + p.realm
+	}
+	matches, _ := path.Match(pattern, id.Subject) // CheckPattern allows only *, so no pattern is malformed
+	return matches
 }

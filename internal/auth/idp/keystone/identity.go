@@ -87,6 +87,9 @@ func (p *Provider) PolicyNames(id *identity.Identity) []string {
 	return identity.Grants(p.Settings.Grants).Matching(func(role string) bool { return hasRole(id, role) })
 }
 
+// SpellMember implements authn.MemberSpeller.
+func (p *Provider) SpellMember(name string) string { return strings.ToLower(name) }
+
 // ImplicitPolicies implements authn.ImplicitGrantor.
 func (p *Provider) ImplicitPolicies(*identity.Identity) []authn.NamedPolicy { return p.tenantPolicy }
 

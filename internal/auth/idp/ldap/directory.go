@@ -60,6 +60,9 @@ func (d *Directory) PolicyNames(id *identity.Identity) []string {
 	return d.grants.PolicyNames(&identity.Identity{Groups: keys})
 }
 
+// SpellMember implements authn.MemberSpeller.
+func (d *Directory) SpellMember(name string) string { return groupKey(name) }
+
 // Describe implements authn.Describer.
 func (d *Directory) Describe(id *identity.Identity) {
 	id.Subject = lowerASCII(id.Subject)
