@@ -19,6 +19,7 @@ var notices = map[string]*notice{
 	"created":    {Text: "Created."},
 	"saved":      {Text: "Saved. The change applies at once, to live sessions too."},
 	"issued":     {Text: "Saved. Sessions that have been issued go on until they expire or you revoke them."},
+	"warned":     {Text: "Saved and in force, but the policy may not do what you meant. Read the warnings below.", Warning: true},
 	"deleted":    {Text: "Deleted."},
 	"disabled":   {Text: "The key is disabled, and its sessions have ended."},
 	"enabled":    {Text: "The key is enabled."},

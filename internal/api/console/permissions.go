@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
@@ -88,6 +89,7 @@ type inlineView struct {
 	Noun, Holder string
 	// Name is empty for a new policy.
 	Name, Document string
+	Warnings       []policy.Warning
 }
 
 func (h holder) inlinePage(q *request) error {
@@ -98,6 +100,7 @@ func (h holder) inlinePage(q *request) error {
 			return err
 		}
 		view.Document = laidOut(found.Document.Text())
+		view.Warnings = iamrules.Warnings(view.Document, policy.Identity)
 	}
 	return q.show("inline", entityKinds[h.kind].Path, cmp.Or(view.Name, "New inline policy"), view)
 }
@@ -112,7 +115,11 @@ func (h holder) putInline(q *request) error {
 			return apierr.Validation("This %s already has an inline policy named %s; choose another name, or edit that one.", h.kind.Noun(), name)
 		}
 	}
-	return h.finish(q, q.iam().PutInlinePolicy(q.ctx(), h.ref(q), name, q.document("document")), "saved")
+	err := q.iam().PutInlinePolicy(q.ctx(), h.ref(q), name, q.document("document"))
+	if len(q.call.Warnings) > 0 {
+		return q.finish(err, "saved", "/"+h.kind.Noun()+"/inline", "name", q.query("name"), "policy", name)
+	}
+	return h.finish(q, err, "saved")
 }
 
 func (h holder) deleteInline(q *request) error {

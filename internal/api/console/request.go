@@ -82,6 +82,9 @@ func (q *request) finish(err error, notice, path string, pairs ...string) error 
 	if err != nil {
 		return err
 	}
+	if len(q.call.Warnings) > 0 {
+		notice = "warned"
+	}
 	return q.redirect(link(path, append(pairs, "done", notice)...))
 }
 

@@ -3,6 +3,7 @@ package console
 import (
 	"time"
 
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/iamops"
@@ -14,6 +15,7 @@ var roles = holder{iamrules.Role}
 type roleView struct {
 	holderView
 	Description, Longest, Trust string
+	Warnings                    []policy.Warning
 }
 
 func rolePage(q *request) error {
@@ -21,9 +23,10 @@ func rolePage(q *request) error {
 	if err != nil {
 		return err
 	}
+	trust := laidOut(role.Trust.Text())
 	return q.show("role", "/roles", role.Name, roleView{
-		holderView: roles.view(q, &role.Entity, role.Boundary), Description: role.Description, Trust: laidOut(role.Trust.Text()),
-		Longest: units.FormatDuration(time.Duration(role.MaxSessionSeconds) * time.Second),
+		holderView: roles.view(q, &role.Entity, role.Boundary), Description: role.Description, Trust: trust,
+		Longest: units.FormatDuration(time.Duration(role.MaxSessionSeconds) * time.Second), Warnings: iamrules.Warnings(trust, policy.Trust),
 	})
 }
 

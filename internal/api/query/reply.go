@@ -39,6 +39,7 @@ func (r *reply) send(w http.ResponseWriter, call *authz.Call, status int) {
 	header["Content-Type"], header["Cache-Control"] = contentType, noStore
 	header["Content-Length"] = []string{strconv.Itoa(r.out.Len())}
 	header["X-Amzn-Requestid"] = []string{call.ID}
+	call.WriteWarnings(header)
 	w.WriteHeader(status)
 	_, _ = r.out.WriteTo(w) // a client that has gone needs no answer
 	r.out.Reset()

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/keylease/keylease/internal/aws/policy"
 )
 
 // The services, as signatures and audit events name them.
@@ -35,6 +37,9 @@ type Call struct {
 	Secure    bool
 	UserAgent string
 	Referer   string
+
+	// Warnings are the slips of a policy that the call has saved.
+	Warnings []policy.Warning
 
 	recorded error // the last refusal that has its event
 	events   int

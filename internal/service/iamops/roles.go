@@ -33,7 +33,11 @@ func (o *Operator) changeWithDocument(ctx context.Context, a ask, text string, k
 	if err != nil {
 		return err
 	}
-	return o.commit(ctx, resource, func(tx *directory.Tx) error { return change(tx, document) }, a)
+	if err := o.commit(ctx, resource, func(tx *directory.Tx) error { return change(tx, document) }, a); err != nil {
+		return err
+	}
+	o.service.Decider.Warn(o.call, resource.ARN, iamrules.Warnings(document.Text(), kind))
+	return nil
 }
 
 // CreateRole makes a role with no rights.

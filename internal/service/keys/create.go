@@ -11,6 +11,7 @@ import (
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/units"
+	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -112,6 +113,9 @@ func (o *Operator) add(ctx context.Context, action string, spec *Spec, key *dire
 		info = describe(tx.View, key, tx.Now)
 		return nil
 	})
+	if err == nil {
+		s.Decider.Warn(o.call, key.ID, iamrules.Warnings(spec.Policy, policy.Identity))
+	}
 	return info, err
 }
 
