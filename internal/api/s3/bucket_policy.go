@@ -49,7 +49,7 @@ func (x *exchange) putBucketPolicy() error {
 	if err != nil {
 		return err
 	}
-	parsed, err := policy.Parse(document, policy.Options{Kind: policy.Bucket})
+	parsed, err := policy.Parse(document, policy.Options{Kind: policy.Bucket, Saving: true, Home: x.principal.View.Home(x.req.Bucket)})
 	if err != nil {
 		return apierr.New(http.StatusBadRequest, "MalformedPolicy", "%v", err)
 	}
@@ -57,7 +57,7 @@ func (x *exchange) putBucketPolicy() error {
 		if block := directory.AccessBlocks.Get(tx.View, x.req.Bucket); block != nil && block.BlockPolicy && parsed.IsPublic() {
 			return apierr.AccessDenied("The policy is public, which the bucket's BlockPublicPolicy setting forbids; name its principals.")
 		}
-		directory.BucketPolicies.Put(tx, &directory.BucketPolicy{Bucket: x.req.Bucket, Document: directory.NewDocument(parsed)})
+		directory.BucketPolicies.Put(tx, &directory.BucketPolicy{Bucket: x.req.Bucket, Document: tx.Bind(directory.NewDocument(parsed))})
 		return nil
 	})
 }

@@ -20,12 +20,12 @@ func (p *Principal) BarsOwnKey() error {
 }
 
 // SessionIssued returns when the caller's session was issued, or the session through which its owner
-// got the key in use. It is zero for any other long-term credential.
+// got the managed key in use. It is zero for any other long-term credential.
 func (p *Principal) SessionIssued() time.Time {
 	switch {
 	case p.Session != nil:
 		return p.Session.Issued
-	case p.Key != nil:
+	case p.Key != nil && p.Key.Managed:
 		return p.Key.SessionIssued
 	}
 	return time.Time{}

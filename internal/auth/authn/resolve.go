@@ -76,7 +76,9 @@ func (a *Authenticator) ForSession(view *directory.View, s *session.Session) (*P
 		b.Names.ARNs, b.Names.Federated = append(b.Names.ARNs, origin.ARNs...), origin.Federated
 	}
 	for _, tag := range s.Tags {
-		b.setTag(tag.Key, tag.Value)
+		if _, fixed := b.FixedTag(s, tag.Key); !fixed {
+			b.setTag(tag.Key, tag.Value)
+		}
 	}
 	b.limitByKey()
 	if err := b.limitBySession(); err != nil {
@@ -218,6 +220,15 @@ func (b *builder) nameAfterSession(kind Type) {
 	arn, userID := SessionNames(&b.Principal, b.Session)
 	b.name(kind, arn, userID)
 	b.Username = ""
+}
+
+// FixedTag returns a tag that a session of this origin cannot override. With no role, a session has its user's
+// rights and no trust policy has agreed to its tags, so the tags that an administrator gave the user stand.
+func (p *Principal) FixedTag(s *session.Session, key string) (value string, fixed bool) {
+	if s.RoleName != "" || p.User == nil {
+		return "", false
+	}
+	return p.User.Tag(key)
 }
 
 // setTag replaces any tag whose key differs only in case.

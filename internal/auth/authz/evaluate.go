@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/aws/policy"
@@ -63,7 +64,18 @@ func (d *Decider) Evaluate(ctx context.Context, req *Request) (Decision, error) 
 	if e.err != nil {
 		return Decision{}, e.err
 	}
+	if main.Allowed && e.keyPosedAsSession {
+		return d.Evaluate(ctx, asLongTerm(req))
+	}
 	return main, nil
+}
+
+// asLongTerm restates the request of a key that was made in a session. It must pass as what it is, too,
+// or it would meet a rule for temporary credentials all its life.
+func asLongTerm(req *Request) *Request {
+	again, caller, key := *req, *req.Principal, *req.Principal.Key
+	again.Principal, caller.Key, key.SessionIssued = &caller, &key, time.Time{}
+	return &again
 }
 
 // evaluation is one request under way. It is also the policies' source of condition keys.
@@ -74,6 +86,8 @@ type evaluation struct {
 	region  string
 	// supposed, in a simulation, stands in for the bucket's policy.
 	supposed []authn.NamedPolicy
+	// keyPosedAsSession says that a policy has read a session's condition key from a long-term key.
+	keyPosedAsSession bool
 	// err is a failure to read a policy or a key. Either may hide a Deny, so it overrides any decision.
 	err error
 }

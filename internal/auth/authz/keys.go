@@ -40,6 +40,8 @@ func (e *evaluation) Lookup(key string) policy.Value {
 		return policy.One(caller.View.Account())
 	case "aws:viaawsservice":
 		return policy.One("false")
+	case "aws:tokenissuetime", "aws:multifactorauthpresent":
+		e.keyPosedAsSession = caller.Session == nil && !caller.SessionIssued().IsZero()
 	}
 	if value, known := callerKey(caller, call.Time, key); known {
 		return value

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -18,7 +19,7 @@ func Parse(document []byte, opts Options) (*Policy, error) {
 		at := jsontree.PositionAt(string(document[:opts.MaxBytes]), opts.MaxBytes)
 		return nil, errorAt(at, "", "the policy is %d bytes, over the limit of %d; shorten it", len(document), opts.MaxBytes)
 	}
-	p := parser{Options: opts, reviewing: opts.Strict}
+	p := parser{Options: opts, reviewing: opts.Strict || opts.Saving}
 	return p.policy(string(document))
 }
 
@@ -64,7 +65,7 @@ func (p *parser) policy(document string) (*Policy, error) {
 }
 
 func (p *parser) header(root element) error {
-	if err := root.checkObject("a policy", "Version", "Id", "Statement"); err != nil {
+	if err := root.checkObject("a policy", "Version", "Id", "ID", "Statement"); err != nil {
 		return err
 	}
 	if version := root.get("Version"); version.Node != nil {
@@ -74,7 +75,8 @@ func (p *parser) header(root element) error {
 		p.variables = version.Text == currentVersion
 	}
 	_, err := root.get("Id").optionalText()
-	return err
+	_, minioErr := root.get("ID").optionalText()
+	return cmp.Or(err, minioErr)
 }
 
 func (p *parser) statementList(root element) ([]element, error) {

@@ -10,11 +10,14 @@ import (
 const accountDigits = 12
 
 func (s *statementParser) principal() error {
-	if found := s.source.get("NotPrincipal"); found.Node != nil {
-		return found.errorf(`NotPrincipal is not supported; use "Principal": "*" with an ArnNotEquals condition on aws:PrincipalArn`)
-	}
-	source, needed := s.source.get("Principal"), s.Kind == Trust || s.Kind == Bucket
+	source, except, needed := s.source.get("Principal"), s.source.get("NotPrincipal"), s.Kind == Trust || s.Kind == Bucket
 	switch {
+	case except.Node != nil && (s.Kind != Bucket || s.out.Effect != Deny):
+		return except.errorf(`NotPrincipal is not supported except in a bucket policy's Deny; use "Principal": "*" with an ArnNotEquals condition on aws:PrincipalArn`)
+	case except.Node != nil && source.Node != nil:
+		return except.errorf("the statement has both Principal and NotPrincipal; keep one")
+	case except.Node != nil:
+		source = except
 	case source.Node == nil && needed:
 		return s.source.errorf("the statement has no Principal; say whom it applies to")
 	case source.Node == nil:
@@ -22,7 +25,7 @@ func (s *statementParser) principal() error {
 	case !needed:
 		return source.errorf("only trust and bucket policies have a Principal; remove it")
 	}
-	s.out.principals = &principals{trust: s.Kind == Trust}
+	s.out.principals = &principals{trust: s.Kind == Trust, except: except.Node != nil}
 	if source.Kind == jsontree.String && source.Text == "*" {
 		return s.addPrincipal("AWS", source)
 	}
@@ -41,6 +44,9 @@ func (s *statementParser) principal() error {
 			if err := s.addPrincipal(member.Key.Text, item); err != nil {
 				return err
 			}
+			if s.reviewing {
+				s.reviewCaller(item)
+			}
 		}
 	}
 	return nil
@@ -51,7 +57,10 @@ func (s *statementParser) addPrincipal(kind string, item element) error {
 	out.sources = append(out.sources, item.Text)
 	switch {
 	case kind == "AWS" && item.Text == "*":
-		out.everyone = true
+		if out.everyone = true; out.except {
+			s.defect(item, "NotPrincipal spares everyone here, so this Deny never applies; list those to spare")
+		}
+	case kind == "AWS" && IsPrincipalID(item.Text):
 	case hasWildcard(item.Text) || strings.Contains(item.Text, "${"):
 		return item.errorf("the principal %s has a wildcard or variable; name it in full, or use a condition on aws:PrincipalArn", quote(item.Text))
 	case kind == "AWS":

@@ -36,6 +36,11 @@ type Options struct {
 	// AnyKey allows condition keys that the gateway cannot supply: for the simulator, and for
 	// reading policies that are already stored.
 	AnyKey bool
+	// Saving refuses a trust or bucket policy that admits strangers through a shared issuer, or whose Deny
+	// cannot apply to what it names. A stored one must load, so without it these are warnings.
+	Saving bool
+	// Home may be nil.
+	Home *Home
 }
 
 // Effect is what a statement or a policy says about a request.

@@ -2,9 +2,10 @@ package policy
 
 import "slices"
 
-// principals is a compiled Principal element.
+// principals is a compiled Principal or NotPrincipal element. A principal that is given by id is in none of its lists.
 type principals struct {
 	trust     bool // in a trust policy
+	except    bool // under NotPrincipal
 	everyone  bool
 	accounts  []string // "" is the caller's own
 	arns      []ARN
@@ -24,13 +25,26 @@ const (
 func (s *Statement) names(caller *Principal) naming {
 	p := s.principals
 	switch {
-	case p == nil, p.everyone && s.Effect == Deny:
+	case p == nil:
+		return namedDirectly
+	case !p.except:
+		return p.names(caller, s.Effect)
+	case p.names(caller, s.Effect) == namedDirectly:
+		return notNamed
+	}
+	// As on AWS, listing the account spares none of its users.
+	return namedDirectly
+}
+
+func (p *principals) names(caller *Principal, effect Effect) naming {
+	switch {
+	case p.everyone && effect == Deny:
 		return namedDirectly
 	case caller == nil:
 		return notNamed
 	case listed(p.providers, caller.Federated, caller):
 		return namedDirectly
-	case p.trust && s.Effect == Allow && len(caller.ARNs) == 0:
+	case p.trust && effect == Allow && len(caller.ARNs) == 0:
 		// Only naming its provider admits a sign-in: "*" would hand the role to every user of
 		// every provider.
 		return notNamed

@@ -1,7 +1,7 @@
 package policy_test
 
 import (
-	"slices"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -66,28 +66,31 @@ func TestPrincipals(t *testing.T) {
 	}
 }
 
-func TestFederatedGrants(t *testing.T) {
+func TestASharedIssuersOwnerMustBePinned(t *testing.T) {
 	const key = "token.actions.githubusercontent.com:sub"
-	for condition, restricts := range map[string]bool{
-		`"StringEquals":{"KEY":"repo:org/app:ref:refs/heads/main"}`: true,
-		`"StringLike":{"KEY":"repo:org/*"}`:                         true,
-		`"ForAnyValue:StringLike":{"KEY":"repo:org/*"}`:             true,
-		``:                         false,
-		`"StringLike":{"KEY":"*"}`: false,
-		`"StringLike":{"KEY":["repo:org/*","?*:*"]}`:     false,
-		`"StringLike":{"KEY":"repo:*/app:*"}`:            false,
-		`"StringEquals":{"KEY":"${KEY}"}`:                false,
-		`"ArnLike":{"KEY":"*"}`:                          false,
-		`"StringNotEquals":{"KEY":"repo:org/app"}`:       false,
-		`"StringLikeIfExists":{"KEY":"repo:org/*"}`:      false,
-		`"ForAllValues:StringLike":{"KEY":"repo:org/*"}`: false,
-		`"Null":{"KEY":"false"}`:                         false,
+	like := func(pattern string) string { return `"StringLike":{"KEY":"` + pattern + `"}` }
+	for pinned, conditions := range map[bool][]string{
+		true: {
+			`"StringEquals":{"KEY":"repo:org/app:ref:refs/heads/main"}`, `"ForAnyValue:StringLike":{"KEY":"repo:org/*"}`,
+			like("repo:org/*"), like("repo:org@12/*"), like("repository_owner_id:12"), like("organization:org:project:*"),
+		},
+		false: {
+			``, like("*"), like("repo:*/app:*"), like("*/infra:*"), like("repo:org*"), like("repo:or?/app"), like("*repo:org/app"), like("r*:org/app"),
+			like("*:ref:refs/heads/main"), like("environment:prod"), like("job_workflow_ref:org/app/*"), like("repo:${jwt:actor}/*"),
+			`"StringLike":{"KEY":["repo:org/*","?*:*"]}`, `"StringEquals":{"KEY":"${KEY}"}`, `"ArnLike":{"KEY":"*"}`, `"Null":{"KEY":"false"}`,
+			`"StringNotEquals":{"KEY":"repo:org/app"}`, `"StringLikeIfExists":{"KEY":"repo:org/*"}`, `"ForAllValues:StringLike":{"KEY":"repo:org/*"}`,
+		},
 	} {
-		principal := `{"Federated":"` + strings.Replace(github, ":aws:", ":minio:", 1) + `"}`
-		statement := trusting("Allow", principal+`,"Condition":{`+strings.ReplaceAll(condition, "KEY", key)+`}`)
-		grants := mustParse(t, policy.Trust, document(statement+","+trusting("Deny", principal))).FederatedGrants()
-		if len(grants) != 1 || grants[0].Provider != github || slices.Contains(grants[0].Keys, key) != restricts {
-			t.Errorf("%s: %+v", condition, grants)
+		for _, condition := range conditions {
+			principal := `{"Federated":"` + strings.Replace(github, ":aws:", ":minio:", 1) + `"}`
+			statement := trusting("Allow", principal+`,"Condition":{`+strings.ReplaceAll(condition, "KEY", key)+`}`)
+			text := document(statement + "," + trusting("Deny", principal))
+			if _, err := policy.Parse([]byte(text), policy.Options{Kind: policy.Trust, Saving: true}); (err == nil) != pinned {
+				t.Errorf("%s: saving gives %v", condition, err)
+			}
+			if told := fmt.Sprint(mustParse(t, policy.Trust, text).Warnings()); strings.Contains(told, "admit strangers") == pinned {
+				t.Errorf("%s: stored, it has the warnings %s", condition, told)
+			}
 		}
 	}
 }

@@ -44,7 +44,7 @@ func (p *parser) flaw(at element, format string, args ...any) {
 
 // heardEnough reports whether a further flaw would change nothing.
 func (p *parser) heardEnough() bool {
-	return p.refusal != nil || !p.Strict && len(p.warnings) == maxWarnings
+	return p.refusal != nil || !p.Strict && !p.Saving && len(p.warnings) == maxWarnings
 }
 
 func (s *statementParser) review() error {
@@ -56,8 +56,10 @@ func (s *statementParser) review() error {
 	}
 	s.sids = append(s.sids, s.out.Sid)
 	s.reviewTyping(s.source)
+	s.reviewBucket()
 	s.reviewActions()
 	s.reviewResources()
+	s.reviewSharedIssuers()
 	s.reviewPrincipal()
 	for i, at := range s.keyItems {
 		s.reviewCondition(&s.out.conditions[i], at)

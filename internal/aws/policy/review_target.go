@@ -38,7 +38,10 @@ func (s *statementParser) reviewActions() {
 		case s.out.notAction:
 		case s.Kind == Trust && !slices.ContainsFunc(actions, func(a vocabulary.Action) bool { return a.Service == "sts" }):
 			s.warn(at, "a trust policy decides only sts actions; put %s in the role's permissions", quote(at.Text))
-		case s.Kind != Trust && !s.out.notResource && !slices.ContainsFunc(actions, reach.suits):
+		case s.Kind == Trust || s.out.notResource || slices.ContainsFunc(actions, reach.suits):
+		case s.Kind == Bucket:
+			s.misses(at, "%s acts on %s", quote(at.Text), describeTarget(actions[0]))
+		default:
 			s.warn(at, "%s acts on %s", quote(at.Text), describeTarget(actions[0]))
 		}
 	}

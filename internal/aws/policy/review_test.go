@@ -67,7 +67,7 @@ func TestSlipsOnlyWarn(t *testing.T) {
 }
 
 func TestTrustPolicySlips(t *testing.T) {
-	const federated = `‸{"Federated":"` + github + `"}`
+	const federated = `‸{"Federated":"sso.example.com"}`
 	for statement, message := range map[string]string{
 		trusting("Allow", `‸"*"`):                                                   "everyone",
 		trusting("Allow", `{"Service":‸"ec2.amazonaws.com"}`):                       "matches nobody",

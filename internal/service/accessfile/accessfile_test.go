@@ -148,7 +148,7 @@ func TestProblemsHaveTheirLineAndChangeNothing(t *testing.T) {
 		"policies:\n  p:\n    document: |\n      {\n      \"a\"}": "line 5: policies.p.document: ",
 		"policies:\n  p:\n    document:\n      Statement:\n        - Action: '*'\n          Resource: '*'\n          Effect: Alow":                              "line 7: policies.p.document.Statement[0].Effect: ",
 		"policies:\n  s3-admin: {document: {Statement: {Effect: Deny, Action: '*', Resource: '*'}}}":                                                            "line 2: policies.s3-admin: The name s3-admin belongs to a built-in",
-		"roles:\n  r:\n    trust:\n      Statement:\n        - {Effect: Allow, Action: 'sts:*', Principal: {Federated: gitlab.com}}":                            "line 5: roles.r.trust: anyone can get a token from gitlab.com",
+		"roles:\n  r:\n    trust:\n      Statement:\n        - {Effect: Allow, Action: 'sts:*', Principal: {Federated: gitlab.com}}":                            "line 5: roles.r.trust.Statement[0]: anyone can get a token from gitlab.com",
 		"policies:\n  p: {document: {Statement: {Effect: Deny, Action: '*', Resource: [&a " + strings.Repeat("x", 9000) + strings.Repeat(", *a", 9000) + "]}}}": "line 2: policies.p.document: The policy has",
 	} {
 		_, err := f.try(f.Admin, text, wire.ApplyRequest{})

@@ -124,7 +124,7 @@ func (b *Broker) seal(o *order) (*Credentials, error) {
 	if !s.Expires.After(s.Issued) {
 		return nil, apierr.New(http.StatusBadRequest, "ExpiredTokenException", "The credential behind this session has expired; sign in again.")
 	}
-	if err := findManagedPolicies(o); err != nil {
+	if err := cmp.Or(o.checkFixedTags(), findManagedPolicies(o)); err != nil {
 		return nil, err
 	}
 	if err := b.trimIdentity(o); err != nil {

@@ -51,6 +51,16 @@ func (o *order) labelDraft() error {
 	return nil
 }
 
+// checkFixedTags refuses a tag that would have no effect.
+func (o *order) checkFixedTags() error {
+	for _, tag := range o.draft.Tags {
+		if value, fixed := o.caller.FixedTag(o.draft, tag.Key); fixed && value != tag.Value {
+			return apierr.AccessDenied("The tag %q is set on your user, and a session with no role cannot change it; leave it out, or assume a role that allows it.", tag.Key)
+		}
+	}
+	return nil
+}
+
 // labelActions returns the rights needed to label the session. Policies can key on tags, so setting
 // one is a right of its own.
 func (o *order) labelActions() (actions []string) {

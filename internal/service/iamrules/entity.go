@@ -62,16 +62,3 @@ func checkEntity[T any](tx *directory.Tx, kind Kind, table *directory.Table[T], 
 	}
 	return nil
 }
-
-// move gives an entity a new name or path; an empty one stays as it is. The caller saves the record.
-func move[T any](tx *directory.Tx, table *directory.Table[T], e *directory.Entity, name, path string) {
-	if name != "" {
-		if !strings.EqualFold(name, e.Name) {
-			table.Delete(tx, e.Name)
-		}
-		e.Name = name
-	}
-	if path != "" {
-		e.Path = path
-	}
-}

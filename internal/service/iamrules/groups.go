@@ -1,6 +1,7 @@
 package iamrules
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -25,7 +26,8 @@ func SaveGroup(tx *directory.Tx, group *directory.Group) error {
 // MoveGroup gives a group a new name, path or both. Its members stay in it.
 func MoveGroup(tx *directory.Tx, name, newName, newPath string) error {
 	err := edit(tx, directory.Groups, Group.Named(name), SaveGroup, func(g *directory.Group) error {
-		move(tx, directory.Groups, &g.Entity, newName, newPath)
+		directory.Groups.Delete(tx, g.Name)
+		g.Name, g.Path = cmp.Or(newName, g.Name), cmp.Or(newPath, g.Path)
 		return nil
 	})
 	if err != nil || newName == "" {

@@ -50,9 +50,6 @@ func AddAccessKey(tx *directory.Tx, userID string, creator *authn.Principal) (*d
 		return nil, secret.String{}, err
 	}
 	key := &directory.Key{ID: directory.NewKeyID(directory.PermanentKeyPrefix), UserID: userID, Creator: creator.ARN, Ceilings: ceilings}
-	if creator.Owner() == userID {
-		key.SessionIssued = creator.SessionIssued()
-	}
 	plain := secret.Random()
 	return key, plain, tx.AddKey(key, plain)
 }

@@ -25,7 +25,12 @@ func SaveRole(tx *directory.Tx, role *directory.Role) error {
 	if err := tidyPermissions(tx.View, &role.Permissions); err != nil {
 		return err
 	}
+	was := directory.Roles.Get(tx.View, role.Name)
+	role.Trust = tx.Bind(role.Trust)
 	directory.Roles.Put(tx, role)
+	if was != nil && was.Path != role.Path {
+		tx.Rebind(&was.Entity, &role.Entity)
+	}
 	return nil
 }
 
@@ -50,5 +55,6 @@ func DeleteRole(tx *directory.Tx, name string) error {
 // PurgeRole deletes a role. The revocation reaches the sessions chained from its own.
 func PurgeRole(tx *directory.Tx, role *directory.Role) {
 	directory.Roles.Delete(tx, role.Name)
+	tx.Rebind(&role.Entity, nil)
 	tx.Revoke(directory.RoleTarget(role.Name))
 }

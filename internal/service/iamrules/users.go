@@ -1,6 +1,7 @@
 package iamrules
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/keylease/keylease/internal/state/directory"
@@ -10,6 +11,10 @@ const maxGroupsPerUser = 50
 
 // SaveUser checks and stores a new or changed user.
 func SaveUser(tx *directory.Tx, user *directory.User) error {
+	if was := directory.UsersByID.First(tx.View, user.ID); was != nil && tx.UserARN(was) != tx.UserARN(user) {
+		directory.Users.Delete(tx, was.Name)
+		tx.Rebind(&was.Entity, &user.Entity)
+	}
 	if err := checkEntity(tx, User, directory.Users, &user.Entity, func(u *directory.User) *directory.Entity { return &u.Entity }); err != nil {
 		return err
 	}
@@ -38,7 +43,7 @@ func EditUser(tx *directory.Tx, name string, change func(*directory.User) error)
 // MoveUser gives a user a new name, path or both. Its keys and sessions go on working.
 func MoveUser(tx *directory.Tx, name, newName, newPath string) error {
 	return EditUser(tx, name, func(u *directory.User) error {
-		move(tx, directory.Users, &u.Entity, newName, newPath)
+		u.Name, u.Path = cmp.Or(newName, u.Name), cmp.Or(newPath, u.Path)
 		return nil
 	})
 }
@@ -73,4 +78,5 @@ func PurgeUser(tx *directory.Tx, user *directory.User) {
 		directory.MFADevices.Delete(tx, device.Name)
 	}
 	directory.Users.Delete(tx, user.Name)
+	tx.Rebind(&user.Entity, nil)
 }

@@ -89,7 +89,7 @@ func TestOwnKeyKeepsTheLimitsOfASession(t *testing.T) {
 	r.wantS3(r.obtain(session, on(key, "rotate"), nil), denied)
 	permanent, err := r.IAM(session).CreateAccessKey(ctx, &iam.CreateAccessKeyInput{UserName: aws.String("alice")})
 	r.must(err)
-	r.wantS3(aws.Credentials{AccessKeyID: *permanent.AccessKey.AccessKeyId, SecretAccessKey: *permanent.AccessKey.SecretAccessKey}, denied)
+	r.wantS3(aws.Credentials{AccessKeyID: *permanent.AccessKey.AccessKeyId, SecretAccessKey: *permanent.AccessKey.SecretAccessKey}, "") // long-term, as on AWS
 
 	token, err := r.STS(alice).GetSessionToken(ctx, &sts.GetSessionTokenInput{})
 	r.must(err)

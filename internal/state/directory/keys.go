@@ -44,8 +44,8 @@ type Key struct {
 	// Ceilings narrow them further, to what the credential that made the key could do.
 	// Each is a set of policies of which one must allow a request.
 	Ceilings [][]*Document `json:"ceilings,omitempty"`
-	// SessionIssued is set if the owner got the secret through a session, and is when that was issued.
-	// Policies then see the key as that session without MFA, so that it escapes no Deny meant for sessions.
+	// SessionIssued is set if the owner got a managed key's secret through a session, and is when that was issued.
+	// Policies must then also allow the key as that session without MFA, so that it escapes no Deny meant for sessions.
 	SessionIssued time.Time `json:"session_issued,omitzero"`
 }
 

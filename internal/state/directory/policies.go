@@ -40,11 +40,11 @@ func (d *Document) Compiled(kind policy.Kind) (*policy.Policy, error) {
 }
 
 // MarshalText stores the document as its text.
-func (d *Document) MarshalText() ([]byte, error) { return []byte(d.text), nil }
+func (d *Document) MarshalText() ([]byte, error) { return []byte(storedText(d.text)), nil }
 
 // UnmarshalText reverses MarshalText.
 func (d *Document) UnmarshalText(text []byte) error {
-	d.text = string(text)
+	d.text = shownText(string(text))
 	return nil
 }
 
