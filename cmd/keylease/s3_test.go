@@ -12,7 +12,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
-const s3Usage = "[!] s3 (buckets | mb BUCKET | ls BUCKET[/PREFIX] | put BUCKET/KEY | get BUCKET/KEY)"
+const s3Usage = "[!] s3 (buckets | mb BUCKET | policy BUCKET | ls BUCKET[/PREFIX] | put BUCKET/KEY | get BUCKET/KEY)"
 
 // sdkConfig is a stock SDK's view of the script's environment.
 func sdkConfig(ts *testscript.TestScript) aws.Config {
@@ -34,7 +34,7 @@ func expect(ts *testscript.TestScript, negated bool, err error) {
 	}
 }
 
-// s3 makes one call with the AWS SDK; see s3Usage. An object's content is its key.
+// s3 makes one call with the AWS SDK; see s3Usage. An object's content is its key, and a policy is the file BUCKET.json.
 func s3Command(ts *testscript.TestScript, negated bool, args []string) {
 	usage(ts, len(args) == 2 || len(args) == 1 && args[0] == "buckets", s3Usage)
 	bucket, key, _ := strings.Cut(args[len(args)-1], "/")
@@ -50,6 +50,8 @@ func s3Command(ts *testscript.TestScript, negated bool, args []string) {
 		}
 	case "mb":
 		_, err = client.CreateBucket(ctx, &s3.CreateBucketInput{Bucket: &bucket})
+	case "policy":
+		_, err = client.PutBucketPolicy(ctx, &s3.PutBucketPolicyInput{Bucket: &bucket, Policy: new(ts.ReadFile(bucket + ".json"))})
 	case "ls":
 		var list *s3.ListObjectsV2Output
 		if list, err = client.ListObjectsV2(ctx, &s3.ListObjectsV2Input{Bucket: &bucket, Prefix: &key}); err == nil {

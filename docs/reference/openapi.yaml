@@ -145,6 +145,15 @@ paths:
         "200": {description: The counts., content: {application/json: {schema: {$ref: "#/components/schemas/Activity"}}}}
         default: {$ref: "#/components/responses/Refusal"}
 
+  /buckets/{bucket}/unlock:
+    post:
+      operationId: UnlockBucket
+      summary: Remove a bucket's policy, whatever it denies. Needs keylease:UnlockBucket.
+      parameters: [{name: bucket, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200": {description: The policy that was removed., content: {application/json: {schema: {$ref: "#/components/schemas/UnlockedBucket"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+
   /kms/rotation:
     post:
       operationId: RotateKMS
@@ -408,6 +417,12 @@ components:
         allowed: {type: integer}
         denied: {type: integer}
         refused: {type: integer}
+    UnlockedBucket:
+      type: object
+      required: [bucket, removed_policy]
+      properties:
+        bucket: {type: string}
+        removed_policy: {type: string}
     KMSRotationStep:
       type: object
       properties:

@@ -42,6 +42,7 @@ func (a *app) commands() []*cobra.Command {
 		a.revokeCommand(),
 		group("policy", "Work with policy files", a.policyCheckCommand()),
 		group("grant", "Work with the rights of outside identities", a.grantListCommand()),
+		group("bucket", "Work with buckets", a.bucketUnlockCommand()),
 		group("config", "Work with the server's settings", a.configCheckCommand()),
 		a.versionCommand(),
 	},

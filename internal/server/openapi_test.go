@@ -18,7 +18,10 @@ import (
 
 	"github.com/keylease/keylease/internal/api/admin"
 	"github.com/keylease/keylease/internal/api/admin/wire"
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/directory/directorytest"
 )
 
 type openAPI struct {
@@ -87,6 +90,7 @@ var apiCalls = []apiCall{
 	callOf[noBody, wire.Explanation]("Explain", ""),
 	callOf[noBody, wire.DenialPage]("ListDenials", ""),
 	callOf[noBody, wire.Activity]("GetActivity", ""),
+	callOf[noBody, wire.UnlockedBucket]("UnlockBucket", ""),
 	callOf[wire.KMSRotationStep, wire.KMSRotation]("RotateKMS", `{"begin":true}`),
 	// These need a KDC, so test/interop/kerberos calls them.
 	callOf[wire.KerberosKeyRequest, wire.KerberosKey]("GetKerberosSecret", ""),
@@ -175,6 +179,10 @@ func TestOpenAPIDescribesEveryRoute(t *testing.T) {
 	}
 	ids := map[string]string{"keys": "old", "requests": servertest.RequestID(putText(t, s, s.AddUser("nobody", ""), "k", ""))}
 	var last struct{ Handle string }
+	s.Update(func(tx *directory.Tx) {
+		document := directorytest.Document(t, policy.Bucket, servertest.Policy(`{"Effect":"Deny","Principal":"*","Action":"*","Resource":"*"}`))
+		directory.BucketPolicies.Put(tx, &directory.BucketPolicy{Bucket: "locked", Document: document})
+	})
 
 	for _, call := range apiCalls {
 		route := routes[call.operation]
@@ -193,7 +201,7 @@ func TestOpenAPIDescribesEveryRoute(t *testing.T) {
 			continue
 		}
 
-		url := s.URLs().Admin + admin.Prefix + strings.Replace(route.Path, "{id}", ids[strings.Split(route.Path, "/")[1]], 1)
+		url := s.URLs().Admin + admin.Prefix + strings.NewReplacer("{id}", ids[strings.Split(route.Path, "/")[1]], "{bucket}", "locked").Replace(route.Path)
 		status, answer := exchange(t, s, "keylease", route.Method, url, strings.Replace(call.body, "HANDLE", last.Handle, 1), nil)
 		out := reflect.New(call.out).Interface()
 		must(t, json.Unmarshal([]byte(answer), out))

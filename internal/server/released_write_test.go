@@ -116,6 +116,7 @@ func (r *release) addRecords() {
 		})
 		directory.SAMLProviders.Put(tx, &directory.SAMLProvider{Name: "corp", Metadata: "<EntityDescriptor/>", Created: tx.Now, Tags: tags})
 		directory.AccessBlocks.Put(tx, &directory.AccessBlock{Bucket: testBucket, BlockACLs: true, IgnoreACLs: true, BlockPolicy: true, Restrict: true})
+		tx.NoteAttached(tx.Policy("AWSDenyAll"))
 		directory.Grants.Put(tx, &directory.Grant{Provider: "idp", To: "role:auditor", Policies: []string{"read-in"}})
 		directory.Blocks.Put(tx, &directory.Block{Subject: "idp:eve-id", Name: "eve", At: tx.Now, By: tx.IAMARN("user/admin")})
 		directory.Subjects.Put(tx, &directory.Subject{Identity: releasedIdentity, Expires: tx.Now.Add(time.Hour)})

@@ -84,7 +84,7 @@ func SaveGrant(tx *directory.Tx, grant *directory.Grant) error {
 		return apierr.Validation("A grant's group, role or subject must be one line of %d bytes at most.", limit)
 	}
 	permissions := directory.Permissions{Attached: grant.Policies}
-	if err := tidyPermissions(tx.View, &permissions); err != nil {
+	if err := tidyPermissions(tx, &permissions); err != nil {
 		return err
 	}
 	if directory.Grants.Get(tx.View, grant.Name()) == nil {

@@ -16,7 +16,7 @@ func SaveGroup(tx *directory.Tx, group *directory.Group) error {
 	if group.Boundary != "" || len(group.Tags) > 0 {
 		return invalidInput("A group has no permissions boundary and no tags.")
 	}
-	if err := tidyPermissions(tx.View, &group.Permissions); err != nil {
+	if err := tidyPermissions(tx, &group.Permissions); err != nil {
 		return err
 	}
 	directory.Groups.Put(tx, group)

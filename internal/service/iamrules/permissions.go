@@ -15,16 +15,17 @@ const (
 )
 
 // tidyPermissions checks a holder's policies, and spells their names as the policies do.
-func tidyPermissions(view *directory.View, p *directory.Permissions) error {
+func tidyPermissions(tx *directory.Tx, p *directory.Permissions) error {
 	if err := checkInline(p.Inline); err != nil {
 		return err
 	}
 	spell := func(name *string) error {
-		managed := view.Policy(*name)
+		managed := tx.Policy(*name)
 		if managed == nil {
 			return notFound(Policy.Named(*name))
 		}
 		*name = managed.Name
+		tx.NoteAttached(managed)
 		return nil
 	}
 	for i := range p.Attached {

@@ -20,10 +20,15 @@ func PolicyName(view *directory.View, arn string) (string, error) {
 		return "", nil
 	}
 	p := view.PolicyByARN(arn)
-	if p == nil {
-		return "", notFound(Policy.Named(arn))
+	if p != nil {
+		return p.Name, nil
 	}
-	return p.Name, nil
+	if name, _ := view.ParseIAMARN(arn, "policy"); name.Account == "aws" {
+		if own := directory.Policies.Get(view, name.Name); own != nil {
+			return "", NoSuchEntity("The name of %s is taken by your own policy %s; use that one, or delete it.", arn, view.PolicyARN(own))
+		}
+	}
+	return "", notFound(Policy.Named(arn))
 }
 
 // PolicyARN returns the ARN of the policy with this name.
@@ -37,7 +42,12 @@ func PolicyARN(view *directory.View, name string) string {
 // SavePolicy checks and stores a new or changed managed policy.
 func SavePolicy(tx *directory.Tx, p *directory.Policy) error {
 	if taken := tx.Policy(p.Name); taken != nil && taken.Builtin {
-		return alreadyExists("The name %s belongs to a built-in policy; choose another.", taken.Name)
+		// A later built-in gives way, since scripts and files that are older than it may use its name.
+		attached, boundary := CountUses(tx.View, taken.Name)
+		if !taken.IsLaterBuiltin() || attached+boundary > 0 || directory.GrantsByPolicy.First(tx.View, taken.Name) != nil {
+			return alreadyExists("The name %s belongs to a built-in policy; choose another.", taken.Name)
+		}
+		tx.Revoke(directory.PolicyTarget(taken.Name))
 	}
 	if err := checkEntity(tx, Policy, directory.Policies, &p.Entity, func(p *directory.Policy) *directory.Entity { return &p.Entity }); err != nil {
 		return err

@@ -22,7 +22,7 @@ func SaveRole(tx *directory.Tx, role *directory.Role) error {
 	if role.MaxSessionSeconds < MinRoleSession || role.MaxSessionSeconds > MaxRoleSession {
 		return apierr.Validation("A role's longest session must be from %d to %d seconds (1 to 12 hours).", MinRoleSession, MaxRoleSession)
 	}
-	if err := tidyPermissions(tx.View, &role.Permissions); err != nil {
+	if err := tidyPermissions(tx, &role.Permissions); err != nil {
 		return err
 	}
 	was := directory.Roles.Get(tx.View, role.Name)

@@ -18,7 +18,7 @@ func SaveUser(tx *directory.Tx, user *directory.User) error {
 	if err := checkEntity(tx, User, directory.Users, &user.Entity, func(u *directory.User) *directory.Entity { return &u.Entity }); err != nil {
 		return err
 	}
-	if err := tidyPermissions(tx.View, &user.Permissions); err != nil {
+	if err := tidyPermissions(tx, &user.Permissions); err != nil {
 		return err
 	}
 	for i, name := range user.Groups {
