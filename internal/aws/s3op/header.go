@@ -26,6 +26,9 @@ func (r *Request) takeHeaders(header http.Header) error {
 		if group == encryptionHeaders && r.Op.headers&readHeaders != 0 {
 			return invalidArgument("%s is for writes; remove it from this read.", strings.ToLower(name))
 		}
+		if group&r.Op.headers == 0 && r.Op.mustNotDrop(name) {
+			return notImplemented("%s does not take the condition %s, and keylease never ignores one; remove it.", r.Op.Name, name)
+		}
 		if group&(r.Op.headers|everywhere) == 0 || len(values) == 0 {
 			continue
 		}
@@ -44,6 +47,15 @@ func (r *Request) takeHeaders(header http.Header) error {
 		}
 	}
 	return r.takeTagging()
+}
+
+// mustNotDrop reports a condition on a change. Clients repeat an upload's conditions on its parts, which change no object.
+func (op *Operation) mustNotDrop(header string) bool {
+	switch header {
+	case "If-Match", "If-None-Match", "If-Unmodified-Since", "X-Amz-If-Match-Size", "X-Amz-If-Match-Last-Modified-Time":
+		return op.Method != get && op.Method != head && op.selector != "select" && op.required != "partNumber"
+	}
+	return false
 }
 
 // takeHeader reads the headers that bear on the decision, and keeps those that the store should see.

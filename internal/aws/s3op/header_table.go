@@ -26,12 +26,10 @@ const (
 	checksumHeaders
 	algorithmHeaders
 	objectSizeHeader
-	appendHeader
 	sourceHeaders
 	sourceRangeHeader
 	directiveHeaders
 	deleteHeaders
-	abortHeader
 	mfaHeader
 	bypassHeader
 	lifecycleHeader
@@ -80,7 +78,6 @@ var headerGroups = func() map[string]headerGroup {
 			x-amz-checksum-sha256 x-amz-checksum-sha512 x-amz-checksum-md5`,
 		algorithmHeaders: `x-amz-checksum-algorithm x-amz-checksum-type`,
 		objectSizeHeader: `x-amz-mp-object-size`,
-		appendHeader:     `x-amz-write-offset-bytes`,
 		sourceHeaders: `x-amz-copy-source x-amz-copy-source-if-match x-amz-copy-source-if-none-match
 			x-amz-copy-source-if-modified-since x-amz-copy-source-if-unmodified-since
 			x-amz-copy-source-server-side-encryption-customer-algorithm x-amz-copy-source-server-side-encryption-customer-key
@@ -88,7 +85,6 @@ var headerGroups = func() map[string]headerGroup {
 		sourceRangeHeader:  `x-amz-copy-source-range`,
 		directiveHeaders:   `x-amz-metadata-directive x-amz-tagging-directive`,
 		deleteHeaders:      `x-amz-if-match-last-modified-time x-amz-if-match-size`,
-		abortHeader:        `x-amz-if-match-initiated-time`,
 		mfaHeader:          `x-amz-mfa`,
 		bypassHeader:       `x-amz-bypass-governance-retention`,
 		lifecycleHeader:    `x-amz-transition-default-minimum-object-size`,

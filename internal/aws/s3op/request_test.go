@@ -43,6 +43,8 @@ func TestRefusals(t *testing.T) {
 	// Each case is a request line, then its headers, then its document, parted by " | ".
 	for code, cases := range map[string][]string{
 		"NotImplemented": {
+			"PUT /b/k | If-Unmodified-Since: Mon, 01 Jan 2024 00:00:00 GMT", "POST /b/k?uploads | If-None-Match: *", "PUT /b/k?tagging | If-Match: e",
+			"PUT /b/k | x-amz-write-offset-bytes: 5", "DELETE /b/k?uploadId=u | x-amz-if-match-initiated-time: now",
 			"GET /b?unheardOf", "PUT /b/k?unheardOf", "POST /b/k?unheardOf", "DELETE /b?replication", "GET /b?ACL", "GET /b?=x",
 			"PUT /b/k?versionId=1", "PUT /b/k?partNumber=1", "DELETE /b/k?acl", "GET /b/k?versioning", "GET /?usage",
 			"PUT /b/k | X-Amz-Unheard-Of: 1", "PUT /b/k?x-amz-unheard-of=1",

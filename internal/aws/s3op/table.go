@@ -23,7 +23,7 @@ var Preflight = &Operation{Name: "PreflightRequest", Method: http.MethodOptions,
 
 var putObject = &Operation{
 	Name: "PutObject", Method: put, Scope: OnObject, action: "s3:PutObject",
-	headers: newObjectHeaders | dataHeaders | checksumHeaders | matchHeaders | appendHeader, Payload: Data,
+	headers: newObjectHeaders | dataHeaders | checksumHeaders | matchHeaders, Payload: Data,
 }
 
 // table is every operation that the gateway serves. Any other request is refused.
@@ -152,7 +152,7 @@ var table = append([]*Operation{
 		Name: "CompleteMultipartUpload", Method: post, Scope: OnObject, selector: "uploadId", action: "s3:PutObject",
 		headers: checksumHeaders | algorithmHeaders | objectSizeHeader | matchHeaders | customerKeyHeaders, Payload: Opaque,
 	},
-	{Name: "AbortMultipartUpload", Method: del, Scope: OnObject, selector: "uploadId", action: "s3:AbortMultipartUpload", headers: abortHeader},
+	{Name: "AbortMultipartUpload", Method: del, Scope: OnObject, selector: "uploadId", action: "s3:AbortMultipartUpload"},
 	{
 		Name: "ListParts", Method: get, Scope: OnObject, selector: "uploadId", action: "s3:ListMultipartUploadParts",
 		parameters: []string{"max-parts", "part-number-marker", "encoding-type"}, headers: customerKeyHeaders,

@@ -5,6 +5,8 @@ import (
 	"context"
 	"encoding/xml"
 	"net/http"
+
+	"github.com/keylease/keylease/internal/aws/precondition"
 )
 
 type copyResult struct {
@@ -105,9 +107,9 @@ func (s *Store) acquireCopySource(ctx context.Context, req *request) (*object, e
 	if err != nil {
 		return nil, err
 	}
-	if conditions := conditionsOfCopySource(req.Header); conditions.failed(source) || conditions.notModified(source) {
+	if conditions := precondition.OfCopySource(req.Header); conditions.Failed(source.facts()) || conditions.NotModified(source.facts()) {
 		s.release(source)
-		return nil, errPreconditionFailed
+		return nil, precondition.ErrFailed
 	}
 	return source, nil
 }

@@ -5,9 +5,8 @@ import (
 	"encoding/xml"
 	"errors"
 	"net/http"
-	"strconv"
-	"time"
 
+	"github.com/keylease/keylease/internal/aws/precondition"
 	"github.com/keylease/keylease/internal/base/apierr"
 )
 
@@ -37,13 +36,7 @@ type deleteOutcome struct {
 }
 
 func (s *Store) deleteObject(ctx context.Context, req *request) (*response, error) {
-	d := deletion{
-		Key:              req.Key,
-		ETag:             req.Header.Get("If-Match"),
-		LastModifiedTime: req.Header.Get("X-Amz-If-Match-Last-Modified-Time"),
-		Size:             req.Header.Get("X-Amz-If-Match-Size"),
-	}
-	err := s.updateToFreeSpace(ctx, func(tx *txn) error { return d.apply(tx, req.Bucket) })
+	err := s.updateToFreeSpace(ctx, func(tx *txn) error { return tx.deleteIf(nameOf(req), precondition.OfWrite(req.Header)) })
 	return emptyResponse(http.StatusNoContent), err
 }
 
@@ -85,29 +78,21 @@ func (s *Store) deleteObjects(ctx context.Context, req *request) (*response, err
 	return xmlResponse(result)
 }
 
-// apply deletes the object. One that is already gone counts as deleted, whatever the conditions.
 func (d deletion) apply(tx *txn, bucket string) error {
 	if err := checkVersionID(d.VersionID); err != nil {
 		return err
 	}
-	name := objectName{bucket, d.Key}
+	return tx.deleteIf(objectName{bucket, d.Key}, precondition.Write{Match: d.ETag, Size: d.Size, Modified: d.LastModifiedTime})
+}
+
+// deleteIf counts an object that is already gone as deleted, unless an ETag was demanded of it.
+func (tx *txn) deleteIf(name objectName, conditions precondition.Write) error {
 	o, err := tx.object(name)
+	if err == nil {
+		err = conditions.Check(o.facts())
+	}
 	if o == nil || err != nil {
 		return err
 	}
-	if d.ETag != "" && !matchesETag(d.ETag, o.etag) ||
-		d.Size != "" && d.Size != strconv.FormatInt(o.size, 10) ||
-		d.LastModifiedTime != "" && !isSameSecond(d.LastModifiedTime, o.modified) {
-		return errPreconditionFailed
-	}
 	return tx.deleteObject(name, o)
-}
-
-// isSameSecond takes either form of date that SDKs send.
-func isSameSecond(date string, t timestamp) bool {
-	parsed, err := http.ParseTime(date)
-	if err != nil {
-		parsed, err = time.Parse(time.RFC3339, date)
-	}
-	return err == nil && parsed.Unix() == t.seconds().Unix()
 }

@@ -9,16 +9,15 @@ import (
 	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
 
+	"github.com/keylease/keylease/internal/aws/precondition"
 	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 var (
 	errNoSuchBucket = apierr.New(http.StatusNotFound, "NoSuchBucket", "The specified bucket does not exist")
-	errNoSuchKey    = apierr.New(http.StatusNotFound, "NoSuchKey", "The specified key does not exist.")
+	errNoSuchKey    = precondition.ErrNoSuchKey
 	errNoSuchUpload = apierr.New(http.StatusNotFound, "NoSuchUpload",
 		"The specified upload does not exist. The upload ID may be invalid, or the upload may have been aborted or completed.")
-	errPreconditionFailed = apierr.New(http.StatusPreconditionFailed, "PreconditionFailed",
-		"At least one of the pre-conditions you specified did not hold")
 	errInvalidRange = apierr.New(http.StatusRequestedRangeNotSatisfiable, "InvalidRange", "The requested range is not satisfiable")
 	errMalformedXML = badRequest("MalformedXML", "The XML you provided was not well-formed or did not validate against our published schema")
 	errDiskFull     = apierr.New(http.StatusInsufficientStorage, "InsufficientStorage",

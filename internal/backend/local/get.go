@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+
+	"github.com/keylease/keylease/internal/aws/precondition"
 )
 
 // getObject answers GetObject and HeadObject.
@@ -54,11 +56,11 @@ func (s *Store) getObject(ctx context.Context, req *request) (*response, error) 
 
 // answerConditions returns nothing if the read should go ahead.
 func answerConditions(req *request, o *object) (*response, error) {
-	conditions := conditionsOfGet(req.Header)
-	if conditions.failed(o) {
-		return nil, errPreconditionFailed
+	conditions, facts := precondition.OfGet(req.Header), o.facts()
+	if conditions.Failed(facts) {
+		return nil, precondition.ErrFailed
 	}
-	if !conditions.notModified(o) {
+	if !conditions.NotModified(facts) {
 		return nil, nil
 	}
 	resp := emptyResponse(http.StatusNotModified)

@@ -7,6 +7,8 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+
+	"github.com/keylease/keylease/internal/aws/precondition"
 )
 
 type objectName struct{ bucket, key string }
@@ -75,6 +77,14 @@ func (tx *txn) object(name objectName) (*object, error) {
 	return o, err
 }
 
+// facts returns what conditions ask about o, which may be nil.
+func (o *object) facts() *precondition.Object {
+	if o == nil {
+		return nil
+	}
+	return &precondition.Object{ETag: o.etag, Size: o.size, Modified: o.modified.seconds()}
+}
+
 // putObject makes o the current object, if the request's conditions hold.
 func (tx *txn) putObject(req *request, o *object) error {
 	name := nameOf(req)
@@ -82,7 +92,7 @@ func (tx *txn) putObject(req *request, o *object) error {
 	if err != nil {
 		return err
 	}
-	if err := checkWriteConditions(req.Header, old); err != nil {
+	if err := precondition.OfWrite(req.Header).Check(old.facts()); err != nil {
 		return err
 	}
 	if old != nil {

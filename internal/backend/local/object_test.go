@@ -123,6 +123,7 @@ func TestConditionalWritesAndDeletes(t *testing.T) {
 		f.must(call{op: "DeleteObject", key: "k", query: "versionId=null",
 			header: headers{"If-Match": etag, "X-Amz-If-Match-Size": fmt.Sprint(len(body)), "X-Amz-If-Match-Last-Modified-Time": modified}})
 		f.refuses(call{op: "GetObject", key: "k"}, 404, "NoSuchKey")
+		f.refuses(call{op: "DeleteObject", key: "k", header: headers{"If-Match": etag}}, 404, "NoSuchKey")
 	}
 	f.settlesAt(0)
 }

@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"net/http"
+
+	"github.com/keylease/keylease/internal/aws/precondition"
 )
 
 func (s *Store) putObject(ctx context.Context, req *request) (*response, error) {
@@ -52,5 +54,5 @@ func (s *Store) refuseEarly(ctx context.Context, req *request) error {
 	if err != nil && !errors.Is(err, errNoSuchKey) {
 		return err
 	}
-	return checkWriteConditions(req.Header, current)
+	return precondition.OfWrite(req.Header).Check(current.facts())
 }

@@ -10,7 +10,9 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/keylease/keylease/internal/aws/checksum"
 	"github.com/keylease/keylease/internal/backend"
@@ -28,13 +30,16 @@ const (
 )
 
 // checksums is what we know of a store's support for them. A store that predates trailers may keep
-// their framing as data, so none is sent on trial. Instead we wait for the store to name a checksum
-// in an answer: checksums and trailers came to S3 as one feature.
+// their framing as data, so no client's data is sent on trial. Instead we wait for the store to name a
+// checksum in an answer, since checksums and trailers came to S3 as one feature, or to pass takesTrailers.
 type checksums struct {
 	disabled    bool
 	trailers    atomic.Bool
 	plainUpload atomic.Pointer[string] // the latest multipart upload found to have no algorithm
 	log         *slog.Logger
+
+	trial       sync.Mutex // guards failedTrial
+	failedTrial time.Time
 }
 
 func newChecksums(setting string, log *slog.Logger) (*checksums, error) {
@@ -78,7 +83,7 @@ func (s *Store) planChecksum(ctx context.Context, m *message) {
 		m.checksums = asSent
 	case !m.streamed:
 		m.checksums = asHeader
-	case m.req.ContentLength > 0 && (s.checksums.trailers.Load() || s.uploadAlgorithm(ctx, m.req) != nil):
+	case m.req.ContentLength > 0 && (s.checksums.trailers.Load() || s.uploadAlgorithm(ctx, m.req) != nil || s.takesTrailers(ctx, m.req)):
 		m.checksums = asTrailer
 	default:
 		m.checksums = withoutTrailer

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/keylease/keylease/internal/aws/precondition"
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/base/apierr"
 )
@@ -97,7 +98,7 @@ func splitPartCopy(req *backend.Request) (read, write *backend.Request) {
 // checkSourceAnswer holds a read to a copy's stricter rules: no condition is waived and no range adjusted.
 func checkSourceAnswer(read *backend.Request, source *backend.Response) error {
 	if source.Status == http.StatusNotModified {
-		return errPreconditionFailed
+		return precondition.ErrFailed
 	}
 	given, _, _ := strings.Cut(source.Header.Get("Content-Range"), "/")
 	if read.Header.Get("Range") != strings.Replace(given, " ", "=", 1) {

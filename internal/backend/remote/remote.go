@@ -135,6 +135,11 @@ func (s *Store) send(ctx context.Context, req *backend.Request) (*backend.Respon
 		return nil, err
 	}
 	s.planChecksum(ctx, m)
+	return s.deliver(ctx, m)
+}
+
+func (s *Store) deliver(ctx context.Context, m *message) (*backend.Response, error) {
+	req := m.req
 	identity, err := s.credentials.current(ctx)
 	if err != nil {
 		return nil, s.failure(ctx, fmt.Errorf("getting credentials: %w", err))
