@@ -7,6 +7,7 @@ import (
 
 	"github.com/keylease/keylease/internal/aws/s3op"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/quota"
 )
 
 // Route is a store, and the buckets that it serves.
@@ -26,6 +27,8 @@ type Route struct {
 	// Region is the store's own.
 	Region  string
 	Backend Backend
+	// Gate caps the requests under way on the store.
+	Gate *quota.Gate
 }
 
 // Router finds the store of a bucket. It never changes.

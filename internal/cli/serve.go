@@ -15,6 +15,7 @@ import (
 	"github.com/keylease/keylease/internal/base/shell"
 	"github.com/keylease/keylease/internal/config"
 	"github.com/keylease/keylease/internal/server"
+	"github.com/keylease/keylease/internal/server/capacity"
 )
 
 type serveResult struct {
@@ -62,6 +63,7 @@ func (a *app) serve(ctx context.Context, configPath string) error {
 	for _, warning := range cfg.Warnings() {
 		log.Warn(warning.String())
 	}
+	capacity.LimitHeap()
 	node, err := server.New(ctx, server.Options{Config: cfg, Log: log, Version: a.version})
 	if err != nil {
 		return err

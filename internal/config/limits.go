@@ -1,10 +1,16 @@
 package config
 
-import "time"
+import (
+	"time"
 
-// Limits protects the server from callers that are slow, or that have not proved who they are.
+	"github.com/keylease/keylease/internal/base/units"
+)
+
+// Limits protects the server from callers that are slow or greedy, or that have not proved who they are.
 type Limits struct {
 	STSPerSecond int `yaml:"sts_per_second"` // unsigned calls from one address; 0 for no limit
+
+	PerIdentity PerIdentity `yaml:"per_identity"`
 
 	HeaderTimeout time.Duration `yaml:"header_timeout" reload:"restart"`
 	IdleTimeout   time.Duration `yaml:"idle_timeout" reload:"restart"`
@@ -17,6 +23,25 @@ type Limits struct {
 	DrainTimeout time.Duration `yaml:"drain_timeout"`
 }
 
+// PerIdentity limits the S3 requests of each user or outside subject, on each node. Zero is no limit.
+type PerIdentity struct {
+	RequestsPerSecond int        `yaml:"requests_per_second"`
+	Concurrent        int        `yaml:"concurrent"`
+	BytesPerSecond    units.Size `yaml:"bytes_per_second"`
+}
+
+// Validate implements strictyaml.Validator.
+func (p *PerIdentity) Validate(r *Report) {
+	requireLimit(r, "requests_per_second", p.RequestsPerSecond)
+	requireLimit(r, "concurrent", p.Concurrent)
+}
+
+func requireLimit(r *Report, key string, limit int) {
+	if limit < 0 {
+		r.Errorf(key, "must be 0, for no limit, or more")
+	}
+}
+
 // SetDefaults implements strictyaml.Defaulter.
 func (l *Limits) SetDefaults() {
 	l.STSPerSecond = 100
@@ -26,9 +51,7 @@ func (l *Limits) SetDefaults() {
 
 // Validate implements strictyaml.Validator.
 func (l *Limits) Validate(r *Report) {
-	if l.STSPerSecond < 0 {
-		r.Errorf("sts_per_second", "must be 0, for no limit, or more")
-	}
+	requireLimit(r, "sts_per_second", l.STSPerSecond)
 	requireBetween(r, "header_timeout", l.HeaderTimeout, time.Second, time.Hour)
 	requireBetween(r, "idle_timeout", l.IdleTimeout, time.Second, time.Hour)
 	requireBetween(r, "request_timeout", l.RequestTimeout, time.Second, time.Hour)

@@ -8,6 +8,7 @@ import (
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/backend/local"
 	"github.com/keylease/keylease/internal/backend/remote"
+	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/config"
 )
 
@@ -27,11 +28,17 @@ func (s *wiring) addGateway(context.Context) error {
 			return err
 		}
 		routes[i].Backend = s.metrics.Backend(settings.Name, routes[i].Backend)
+		routes[i].Gate = s.listeners.capacity.Gate(settings.Name)
 	}
+	limit := cfg.Limits.PerIdentity
 	s.gateway = s3.New(s3.Config{
 		Authenticator: s.authenticator, Decider: s.decider, Directory: s.directory, Backends: backend.NewRouter(routes),
 		Domains: cfg.S3.Domains, AllowSignatureV2: cfg.S3.SignatureV2, Account: cfg.AccountID, Region: cfg.Region,
 		SpoolDir: cfg.DataDir, StallTimeout: cfg.Limits.StallTimeout, Log: s.Log,
+		Budgets: s3.Budgets{Signed: s.listeners.capacity.Signed, Unsigned: s.listeners.capacity.Unsigned, Spool: s.listeners.capacity.Spool, Identities: s.listeners.capacity.Identities},
+		PerIdentity: quota.Rates{
+			RequestsPerSecond: int64(limit.RequestsPerSecond), Concurrent: int64(limit.Concurrent), BytesPerSecond: int64(limit.BytesPerSecond),
+		},
 	})
 	return nil
 }

@@ -1,16 +1,11 @@
 package server
 
 import (
-	"net/http"
-
-	"github.com/keylease/keylease/internal/api/iam"
 	"github.com/keylease/keylease/internal/auth/idp/saml"
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/state/directory"
 )
-
-func (s *wiring) newIAM() http.Handler { return iam.New(s.iamService(), s.iamActions) }
 
 // iamService holds no state of its own, so each edge may have one.
 func (s *wiring) iamService() *iamops.Service {

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/keylease/keylease/internal/server/capacity"
 	"github.com/keylease/keylease/internal/server/keypair"
 )
 
@@ -42,8 +43,9 @@ type listener struct {
 type listeners struct {
 	s3, sts, admin *listener
 	// These are nil without TLS.
-	keyPair *keypair.Files
-	tls     *tls.Config
+	keyPair  *keypair.Files
+	tls      *tls.Config
+	capacity *capacity.Node
 }
 
 // URLs returns where the server listens.
@@ -52,6 +54,9 @@ func (s *Server) URLs() URLs {
 }
 
 func (s *Server) listen(ctx context.Context) (err error) {
+	if err := s.divideCapacity(); err != nil {
+		return err
+	}
 	var forSTS *tls.Config
 	if cfg := s.Config.TLS; cfg.Enabled() {
 		if s.listeners.keyPair, err = keypair.Load(cfg.CertFile, cfg.KeyFile, s.Log); err != nil {
@@ -85,7 +90,7 @@ func (s *Server) bind(ctx context.Context, setting, address string, kind listene
 	host, _, _ := net.SplitHostPort(address)
 	port := strconv.Itoa(socket.Addr().(*net.TCPAddr).Port)
 	limits := s.Config.Limits
-	l := &listener{socket: socket, http: &http.Server{
+	l := &listener{http: &http.Server{
 		Handler:           s.dispatch(kind),
 		ReadHeaderTimeout: limits.HeaderTimeout,
 		IdleTimeout:       limits.IdleTimeout,
@@ -95,8 +100,12 @@ func (s *Server) bind(ctx context.Context, setting, address string, kind listene
 		MaxHeaderBytes: baseHeaderSize + int(s.Config.STS.MaxTokenSize),
 		ErrorLog:       log.New(httpLog{s.Log}, "", 0),
 	}}
-	if tlsConfig != nil {
-		l.socket = tls.NewListener(socket, tlsConfig)
+	connections := s.listeners.capacity.Clients
+	if kind == adminListener {
+		connections = s.listeners.capacity.AdminClients
+	}
+	if l.socket = connections.Apply(l.http, socket.(*net.TCPListener)); tlsConfig != nil {
+		l.socket = tls.NewListener(l.socket, tlsConfig)
 	}
 	l.url = clientURL(net.JoinHostPort(host, port), tlsConfig != nil)
 	return l, nil

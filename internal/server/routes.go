@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/keylease/keylease/internal/api/admin"
+	"github.com/keylease/keylease/internal/api/iam"
 	"github.com/keylease/keylease/internal/api/query"
 	"github.com/keylease/keylease/internal/api/sts"
 	"github.com/keylease/keylease/internal/auth/authz"
@@ -14,8 +15,9 @@ import (
 )
 
 func (s *wiring) addHandlers(context.Context) error {
-	stsAPI := sts.New(s.sts)
-	s.handlers[s3Listener] = &sharedEndpoint{s3: s.gateway, sts: stsAPI, iam: s.newIAM()}
+	stsAPI, iamAPI := sts.New(s.sts), iam.New(s.iamService(), s.iamActions)
+	stsAPI.Bodies, iamAPI.Bodies = s.listeners.capacity.Unsigned, s.listeners.capacity.Unsigned
+	s.handlers[s3Listener] = &sharedEndpoint{s3: s.gateway, sts: stsAPI, iam: iamAPI}
 
 	s.handlers[stsListener] = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if path := r.URL.Path; path != "/" && path != "/sts" && path != "/sts/" {
@@ -28,8 +30,9 @@ func (s *wiring) addHandlers(context.Context) error {
 	mux := s.adminMux
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", s.serveReadiness)
-	mux.Handle(admin.Prefix+"/", admin.New(s.authenticator, s.decider, s.adminRoutes))
+	mux.Handle(admin.Prefix+"/", admin.New(s.authenticator, s.decider, s.listeners.capacity.Admin, s.adminRoutes))
 	s.handlers[adminListener] = mux
+	s.divideAmongBackends()
 	return nil
 }
 

@@ -14,19 +14,14 @@ import (
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/connlimit"
+	"github.com/keylease/keylease/internal/base/quota"
 )
 
 // Prefix begins the path of every route.
 const Prefix = "/api/v1"
 
-const (
-	defaultMaxBody = 1 << 20
-	// maxLargeBodies bounds the memory that strangers can take, since a body is read before its signature is checked.
-	maxLargeBodies = 2
-)
-
-var errCrowded = apierr.New(http.StatusServiceUnavailable, "ServiceUnavailable",
-	"The node is already taking in %d requests of over 1 MiB; try again.", maxLargeBodies)
+const defaultMaxBody = 1 << 20
 
 // Route is one operation.
 type Route struct {
@@ -70,12 +65,12 @@ func (r *Request) Decode(into any) error {
 type api struct {
 	authenticator *authn.Authenticator
 	decider       *authz.Decider
-	largeBodies   chan struct{}
+	bodies        *quota.Pool
 }
 
-// New returns the handler for everything under Prefix.
-func New(authenticator *authn.Authenticator, decider *authz.Decider, routes []Route) http.Handler {
-	a := &api{authenticator, decider, make(chan struct{}, maxLargeBodies)}
+// New returns the handler for everything under Prefix. bodies is the budget for what is read before a signature is checked.
+func New(authenticator *authn.Authenticator, decider *authz.Decider, bodies *quota.Pool, routes []Route) http.Handler {
+	a := &api{authenticator, decider, bodies}
 	mux := http.NewServeMux()
 	for _, route := range routes {
 		mux.HandleFunc(route.Method+" "+Prefix+route.Path, func(w http.ResponseWriter, r *http.Request) { a.serve(w, r, &route) })
@@ -99,15 +94,9 @@ func (a *api) serve(w http.ResponseWriter, r *http.Request, route *Route) {
 }
 
 func (a *api) run(w http.ResponseWriter, req *Request, route *Route) (result any, err error) {
-	if length := req.HTTP.ContentLength; route.MaxBody > defaultMaxBody && (length < 0 || length > defaultMaxBody) {
-		select {
-		case a.largeBodies <- struct{}{}:
-			defer func() { <-a.largeBodies }()
-		default:
-			return nil, errCrowded
-		}
-	}
-	if req.body, err = query.ReadBody(w, req.HTTP, max(route.MaxBody, defaultMaxBody), nil); err != nil {
+	hold := a.bodies.Hold(quota.Address(req.Call.Source))
+	defer hold.Release()
+	if req.body, err = query.ReadBody(w, req.HTTP, max(route.MaxBody, defaultMaxBody), nil, &hold); err != nil {
 		return nil, err
 	}
 	if route.Authenticate != nil {
@@ -118,6 +107,8 @@ func (a *api) run(w http.ResponseWriter, req *Request, route *Route) (result any
 	if err != nil {
 		return nil, err
 	}
+	connlimit.Protect(req.HTTP.Context())
+	defer connlimit.Expose(req.HTTP.Context())
 	return route.Run(req.HTTP.Context(), req)
 }
 

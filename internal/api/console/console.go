@@ -6,15 +6,18 @@
 package console
 
 import (
+	"bytes"
 	"context"
-	"errors"
+	"io"
 	"log/slog"
 	"net/http"
 	"time"
 
 	"github.com/keylease/keylease/internal/api/console/sso"
+	"github.com/keylease/keylease/internal/api/query"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/throttle"
 	"github.com/keylease/keylease/internal/service/broker"
@@ -43,6 +46,8 @@ type Config struct {
 	Explain   *explain.Service
 	Simulator *simulate.Simulator
 	Log       *slog.Logger
+	// Bodies is the budget for forms.
+	Bodies *quota.Pool
 
 	SSO []*sso.Client
 	// LDAP checks a password. It is nil if no directory is configured.
@@ -105,7 +110,9 @@ func (c *console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (c *console) public(pattern, operation string, handle handler) {
 	c.routes[pattern] = func(w http.ResponseWriter, r *http.Request) {
 		q := c.newRequest(w, r, operation)
-		err := c.readForm(q)
+		hold := c.Bodies.Hold(quota.Address(q.call.Source))
+		defer hold.Release()
+		err := c.readForm(q, &hold)
 		if err == nil {
 			err = handle(q)
 		}
@@ -136,16 +143,16 @@ func (c *console) private(pattern, operation string, handle handler) {
 	})
 }
 
-func (c *console) readForm(q *request) error {
+func (c *console) readForm(q *request, hold *quota.Hold) error {
 	if err := c.origins.Check(q.http); err != nil {
 		return apierr.AccessDenied("The form was sent from another site, so nothing was done. Open the console and try there.").Because(err)
 	}
-	q.http.Body = http.MaxBytesReader(q.w, q.http.Body, maxForm)
-	err := q.http.ParseForm()
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return apierr.New(http.StatusRequestEntityTooLarge, "RequestEntityTooLarge", "A form may have %d bytes at most; go back and shorten it.", maxForm)
-	}
+	body, err := query.ReadBody(q.w, q.http, maxForm, nil, hold)
 	if err != nil {
+		return err
+	}
+	q.http.Body = io.NopCloser(bytes.NewReader(body))
+	if q.http.ParseForm() != nil {
 		return apierr.Validation("The address or form is not properly encoded; go back and try again.")
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/quota"
 )
 
 // smallBody is the most that is set aside for a body before any of it has come.
@@ -16,9 +17,9 @@ const smallBody = 8 << 10
 
 var bodyRooms = sync.Pool{New: func() any { return new([smallBody]byte) }}
 
-// ReadBody returns a request's body, in room if it fits there. It refuses one of more than limit bytes
-// without reading it all.
-func ReadBody(w http.ResponseWriter, r *http.Request, limit int, room []byte) ([]byte, error) {
+// ReadBody returns a request's body, in room if it fits there, and otherwise counted against hold.
+// It refuses one of more than limit bytes without reading it all.
+func ReadBody(w http.ResponseWriter, r *http.Request, limit int, room []byte, hold *quota.Hold) ([]byte, error) {
 	var body []byte
 	var err error
 	switch {
@@ -28,7 +29,10 @@ func ReadBody(w http.ResponseWriter, r *http.Request, limit int, room []byte) ([
 		body = room[:r.ContentLength]
 		_, err = io.ReadFull(r.Body, body)
 	default:
-		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, int64(limit)))
+		body, err = hold.ReadAll(http.MaxBytesReader(w, r.Body, int64(limit)), r.ContentLength)
+	}
+	if quota.IsRefusal(err) {
+		return nil, err
 	}
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return nil, apierr.New(http.StatusRequestEntityTooLarge, "RequestEntityTooLarge", "The request body may have %d bytes at most.", limit)

@@ -22,6 +22,9 @@ type Params struct {
 	err    error
 }
 
+// maxParams keeps a form of tiny parameters from becoming a far larger map.
+const maxParams = 10_000
+
 // Rule is the form of a text parameter. Lengths are in characters.
 type Rule struct {
 	Min, Max int
@@ -74,6 +77,9 @@ func (p *Params) add(encoded []byte) error {
 		}
 		if !sigv4.IsAuthParameter(name) {
 			p.unread[name] = value
+		}
+		if len(p.unread) > maxParams {
+			return malformed("A request may have %d parameters at most.", maxParams)
 		}
 	}
 	return nil

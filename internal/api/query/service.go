@@ -14,6 +14,8 @@ import (
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/connlimit"
+	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/base/spelling"
 )
 
@@ -26,6 +28,8 @@ type Service struct {
 	// MaxForm bounds the body, in bytes.
 	MaxForm int
 	Actions map[string]Action
+	// Bodies is the budget for forms, which must be read before their signatures can be checked.
+	Bodies *quota.Pool
 
 	Authenticator *authn.Authenticator
 	Decider       *authz.Decider
@@ -80,7 +84,9 @@ func (s *Service) run(w http.ResponseWriter, req *Request) (any, error) {
 	}
 	room := bodyRooms.Get().(*[smallBody]byte)
 	defer bodyRooms.Put(room)
-	body, err := ReadBody(w, r, s.MaxForm, room[:])
+	hold := s.Bodies.Hold(quota.Address(req.Call.Source))
+	defer hold.Release()
+	body, err := ReadBody(w, r, s.MaxForm, room[:], &hold)
 	if err != nil {
 		return nil, err
 	}
@@ -96,6 +102,8 @@ func (s *Service) run(w http.ResponseWriter, req *Request) (any, error) {
 		if req.Caller, err = Authenticate(s.Authenticator, req.Call, r, body); err != nil {
 			return nil, err
 		}
+		connlimit.Protect(r.Context())
+		defer connlimit.Expose(r.Context())
 	}
 	return action.Run(r.Context(), req)
 }

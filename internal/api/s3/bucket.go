@@ -60,7 +60,7 @@ func (x *exchange) findOrphanedPolicy() error {
 	}
 	defer resp.Body.Close()
 	switch {
-	case errorCode(resp) == errNoSuchBucket.Code:
+	case x.errorCode(resp) == errNoSuchBucket.Code:
 		x.orphan = stored
 	case resp.Status != http.StatusOK:
 		return x.storeFailure("looking for a bucket", statusError(resp.Status))
@@ -79,7 +79,7 @@ func (x *exchange) deleteBucket() error {
 		return err
 	}
 	defer resp.Body.Close()
-	if gone := resp.Status < http.StatusMultipleChoices || errorCode(resp) == errNoSuchBucket.Code; gone && stored.exists() {
+	if gone := resp.Status < http.StatusMultipleChoices || x.errorCode(resp) == errNoSuchBucket.Code; gone && stored.exists() {
 		if err := x.dropAccess(stored); err != nil && !errors.Is(err, errAccessChanged) {
 			return err
 		}

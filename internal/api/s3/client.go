@@ -1,10 +1,13 @@
 package s3
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net/http"
 	"time"
+
+	"github.com/keylease/keylease/internal/base/quota"
 )
 
 const (
@@ -27,10 +30,13 @@ type client struct {
 	answering bool
 	// unproved holds the read deadline still, so that a stranger cannot keep the connection by trickling.
 	unproved bool
+	// pass paces the bytes of both directions, until ctx ends.
+	pass quota.Pass
+	ctx  context.Context
 }
 
 func (c *client) begin(w http.ResponseWriter, r *http.Request, patience time.Duration) {
-	c.w, c.control, c.patience = w, *http.NewResponseController(w), patience
+	c.w, c.control, c.patience, c.ctx = w, *http.NewResponseController(w), patience, r.Context()
 	if r.ContentLength != 0 {
 		c.body = r.Body
 		c.extendRead() // net/http reads the rest of a refused body
@@ -68,9 +74,12 @@ func (c *client) Read(p []byte) (int, error) {
 	}
 	c.extendRead()
 	c.extendWrite() // the first read may send 100 Continue
-	n, err := c.body.Read(p)
+	n, err := c.body.Read(p[:c.pass.Step(int64(len(p)))])
 	if errors.Is(err, io.EOF) {
 		c.body = nil
+	}
+	if err := c.pass.Pace(c.ctx, int64(n)); err != nil {
+		return 0, err
 	}
 	return n, err
 }
@@ -92,12 +101,22 @@ func (c *client) writeHeader(status int) {
 
 func (c *client) Write(p []byte) (written int, err error) {
 	for len(p) > written && err == nil {
-		c.extendWrite()
-		var n int
-		n, err = c.w.Write(p[written:min(len(p), written+stride)])
-		written += n
+		var step int64
+		if step, err = c.nextStep(int64(len(p) - written)); err == nil {
+			var n int
+			n, err = c.w.Write(p[written:][:step])
+			written += n
+		}
 	}
 	return written, err
+}
+
+// nextStep waits until more may be sent, and returns how much of what is left.
+func (c *client) nextStep(left int64) (int64, error) {
+	step := c.pass.Step(min(left, stride))
+	err := c.pass.Pace(c.ctx, step)
+	c.extendWrite()
+	return step, err
 }
 
 // ReadFrom keeps the shape that net/http needs for sendfile and splice: one LimitedReader around the source.
@@ -107,8 +126,9 @@ func (c *client) ReadFrom(source io.Reader) (written int64, err error) {
 		return copyBuffered(c, source)
 	}
 	for step := (&io.LimitedReader{R: whole.R}); whole.N > 0 && step.N == 0 && err == nil; {
-		c.extendWrite()
-		step.N = min(whole.N, stride)
+		if step.N, err = c.nextStep(whole.N); err != nil {
+			break
+		}
 		var n int64
 		n, err = io.Copy(c.w, step)
 		written, whole.N = written+n, whole.N-n

@@ -15,6 +15,9 @@ var errNoCORS = apierr.New(http.StatusForbidden, "AccessForbidden", "CORSRespons
 
 // preflight needs no decision: it returns only what the bucket's CORS rules tell any browser.
 func (x *exchange) preflight() (err error) {
+	if err := x.admit(); err != nil {
+		return err
+	}
 	if x.route, err = x.Backends.Find(x.req.Bucket); err != nil {
 		return err
 	}
@@ -37,7 +40,7 @@ func (x *exchange) preflight() (err error) {
 // askCORS asks the store about a request from a browser, and puts its CORS headers on our answer.
 // The rules belong to the bucket, so the store is not told the key.
 func (x *exchange) askCORS(question http.Header) (*backend.Response, error) {
-	resp, err := x.route.Backend.Do(x.r.Context(), &backend.Request{
+	resp, err := x.do(x.r.Context(), &backend.Request{
 		Operation: s3op.Preflight.Name, Method: http.MethodOptions, Bucket: x.req.Bucket, Header: question,
 	})
 	if err != nil {

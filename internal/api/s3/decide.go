@@ -121,7 +121,7 @@ func (x *exchange) existingTags(object s3op.Object) ([]s3op.Tag, error) {
 		return nil, err
 	}
 	defer resp.Body.Close()
-	switch errorCode(resp) {
+	switch x.errorCode(resp) {
 	case "NoSuchBucket", "NoSuchKey", "NoSuchVersion", "NoSuchTagSet", "NoSuchTagSetError":
 		return nil, nil
 	}
@@ -131,7 +131,7 @@ func (x *exchange) existingTags(object s3op.Object) ([]s3op.Tag, error) {
 	if resp.Status != http.StatusOK {
 		return nil, x.storeFailure("reading an object's tags for a policy", statusError(resp.Status))
 	}
-	document, err := readAnswer(resp.Body)
+	document, err := x.readAnswer(resp.Body)
 	var tags []s3op.Tag
 	if err == nil {
 		tags, err = s3op.ParseTags(document)

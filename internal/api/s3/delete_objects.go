@@ -10,6 +10,9 @@ import (
 	"github.com/keylease/keylease/internal/base/apierr"
 )
 
+// roomPerDelete is for a key's line of the answer, which may be a denial far longer than the key.
+const roomPerDelete = 128
+
 type deleteResult struct {
 	XMLName xml.Name
 	Deleted []deletedKey
@@ -31,6 +34,9 @@ type undeletedKey struct {
 
 // deleteObjects decides key by key. The store hears only of the allowed ones; the rest are reported as errors.
 func (x *exchange) deleteObjects() error {
+	if err := x.room.body.Take(int64(len(x.req.Deletes.Objects)) * roomPerDelete); err != nil {
+		return err
+	}
 	allowed := s3op.DeleteList{Quiet: x.req.Deletes.Quiet}
 	var denied []undeletedKey
 	for _, entry := range x.req.Deletes.Objects {
@@ -50,6 +56,10 @@ func (x *exchange) deleteObjects() error {
 		if err != nil {
 			return err
 		}
+		// Escaping can make the list several times as long as it came.
+		if err := x.room.body.Take(int64(len(document)) - max(x.r.ContentLength, 0)); err != nil {
+			return err
+		}
 		x.attachDocument(document)
 		resp, err := x.send()
 		if err != nil {
@@ -60,7 +70,7 @@ func (x *exchange) deleteObjects() error {
 		if resp.Status != http.StatusOK {
 			return x.relayError(resp)
 		}
-		if err := decodeAnswer(resp.Body, &result); err != nil {
+		if err := x.decodeAnswer(resp.Body, &result); err != nil {
 			return x.storeFailure("reading what it deleted", err)
 		}
 		if result.XMLName.Local == "Error" {

@@ -13,6 +13,7 @@ import (
 	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/quota"
 )
 
 // maxFormHead bounds all that comes before the file, which is read from a caller not yet known.
@@ -28,7 +29,15 @@ func (f *form) field(name string) string { return f.fields[name] }
 
 // postObject serves a browser upload as the PutObject that it stands for.
 func (x *exchange) postObject(signing sigv4.Options) error {
+	if err := (sizeRange{most: maxFormFile}).checkDeclared(x.r.ContentLength); err != nil {
+		return err
+	}
 	x.client.unproved = true
+	head := x.Budgets.Unsigned.Hold(quota.Address(x.call.Source))
+	defer head.Release()
+	if err := head.Take(boundedLength(x.r.ContentLength, maxFormHead)); err != nil {
+		return err
+	}
 	f, err := readForm(x.r.Header.Get("Content-Type"), &x.client)
 	if err != nil {
 		return err
@@ -45,6 +54,9 @@ func (x *exchange) postObject(signing sigv4.Options) error {
 	if err != nil {
 		return err
 	}
+	if err := size.checkDeclared(x.r.ContentLength); err != nil {
+		return err
+	}
 	x.req = upload
 	if err := x.prepare(); err != nil {
 		return err
@@ -53,6 +65,7 @@ func (x *exchange) postObject(signing sigv4.Options) error {
 		return err
 	}
 	x.client.unproved = false
+	head.Release()
 	if origin := x.r.Header["Origin"]; origin != nil {
 		// The store sees a PUT, but the rules that apply are those for POST.
 		if _, err := x.askCORS(http.Header{"Origin": origin[:1], "Access-Control-Request-Method": {http.MethodPost}}); err != nil {
@@ -101,11 +114,16 @@ func readForm(contentType string, body io.Reader) (*form, error) {
 func baseName(filename string) string { return filename[strings.LastIndexByte(filename, '\\')+1:] }
 
 func malformedForm(cause error) error {
+	if quota.IsRefusal(cause) {
+		return cause
+	}
 	return apierr.New(http.StatusBadRequest, "MalformedPOSTRequest", "The body of your POST request is not well-formed multipart/form-data.").Because(cause)
 }
 
 func (x *exchange) storeFile(f *form, size sizeRange) error {
-	file, length, err := spool(x.SpoolDir, f.file, size)
+	disk := x.Budgets.Spool.Hold(x.caller())
+	defer disk.Release()
+	file, length, err := x.spool(&disk, f.file, size)
 	if err != nil {
 		return err
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -33,6 +34,9 @@ type Config struct {
 	Domains          []string
 	AllowSignatureV2 bool
 	Account, Region  string
+	Budgets          Budgets
+	// PerIdentity are the limits of a caller for whom the directory has none.
+	PerIdentity quota.Rates
 	// SpoolDir holds large browser uploads while their length is found.
 	SpoolDir string
 	// StallTimeout is how long a transfer may make no progress; the default is two minutes.
@@ -68,6 +72,7 @@ type exchange struct {
 	// orphan is left from a bucket that is gone and is now to be made again.
 	orphan bucketAccess
 
+	room      room
 	question  question
 	upstream  backend.Request
 	requestID [1]string
@@ -105,6 +110,10 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (x *exchange) serve() error {
+	defer x.release()
+	if len(x.r.Header) > maxHeaders {
+		return errTooManyHeaders
+	}
 	virtualBucket := s3op.VirtualBucket(x.r.Host, x.Domains)
 	x.virtualHost = virtualBucket != ""
 	req, parseErr := s3op.Parse(x.r, s3op.Options{VirtualBucket: virtualBucket, Account: x.Account, IsAuthParameter: sigv4.IsAuthParameter})
@@ -138,7 +147,10 @@ func (x *exchange) authenticate(signature *sigv4.Signature, err error) error {
 	if x.principal, err = x.Authenticator.Authenticate(x.r.Context(), signature); err != nil && signature != nil {
 		x.call.AccessKeyID = x.Authenticator.Recordable(signature.AccessKeyID)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return x.admit()
 }
 
 func (x *exchange) serveOperation() error {

@@ -46,7 +46,10 @@ func (x *exchange) listBuckets() error {
 	var buckets []listedBucket
 	routes := x.Backends.Routes()
 	for i := range routes {
-		x.route = &routes[i]
+		// A store that can add nothing is not asked, since it may be down.
+		if x.route = &routes[i]; !x.Backends.MayServe(x.route, list.Prefix) {
+			continue
+		}
 		found, err := x.bucketsOfStore()
 		if err != nil {
 			return err
@@ -74,13 +77,13 @@ func (x *exchange) bucketsOfStore() (buckets []listedBucket, err error) {
 		query["bucket-region"] = region
 	}
 	for {
-		resp, err := x.route.Backend.Do(x.r.Context(), &backend.Request{Operation: "ListBuckets", Method: http.MethodGet, Query: query, Header: http.Header{}})
+		resp, err := x.do(x.r.Context(), &backend.Request{Operation: "ListBuckets", Method: http.MethodGet, Query: query, Header: http.Header{}})
 		if err != nil {
 			return nil, err
 		}
 		var page bucketList
 		if err = statusError(resp.Status); resp.Status == http.StatusOK {
-			err = decodeAnswer(resp.Body, &page)
+			err = x.decodeAnswer(resp.Body, &page)
 		}
 		if err = errors.Join(err, resp.Body.Close()); err != nil {
 			return nil, x.storeFailure("listing buckets", err)

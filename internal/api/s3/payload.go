@@ -83,7 +83,7 @@ func (x *exchange) readDocument() ([]byte, error) {
 	limit := x.req.Op.MaxDocument()
 	var document []byte
 	if body.Length <= limit {
-		document, err = io.ReadAll(io.LimitReader(body, limit+1))
+		document, err = x.room.body.ReadAll(io.LimitReader(body, limit+1), body.Length)
 	}
 	if max(body.Length, int64(len(document))) > limit {
 		return nil, apierr.New(http.StatusBadRequest, "MaxMessageLengthExceeded",

@@ -76,7 +76,7 @@ func (x *exchange) fail(err error) {
 
 func (x *exchange) relayError(resp *backend.Response) error {
 	var theirs errorDocument
-	if decodeAnswer(resp.Body, &theirs) != nil {
+	if x.decodeAnswer(resp.Body, &theirs) != nil {
 		theirs = errorDocument{Code: strings.ReplaceAll(http.StatusText(resp.Status), " ", "")}
 	}
 	ours := errorDocument{Code: theirs.Code, Message: cmp.Or(theirs.Message, theirs.Code)}

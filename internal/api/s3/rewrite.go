@@ -107,7 +107,7 @@ func (x *exchange) relayListing(resp *backend.Response) error {
 // spaces while it works, and then a result or an error.
 func (x *exchange) relayOutcome(resp *backend.Response) error {
 	delete(x.client.w.Header(), "Content-Length")
-	document, err := readAnswer(&keepAlive{client: &x.client, source: resp.Body, since: time.Now()})
+	document, err := x.readAnswer(&keepAlive{client: &x.client, source: resp.Body, since: time.Now()})
 	if err != nil {
 		return x.storeFailure("reading its answer", err)
 	}

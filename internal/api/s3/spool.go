@@ -9,6 +9,7 @@ import (
 	"os"
 
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/quota"
 )
 
 const (
@@ -20,8 +21,14 @@ const (
 type sizeRange struct{ least, most int64 }
 
 // spool takes in a form's file, whose length a store must be told first and a form does not say.
-func spool(dir string, source io.Reader, size sizeRange) (io.ReadCloser, int64, error) {
-	source = io.LimitReader(source, size.most+1)
+func (x *exchange) spool(disk *quota.Hold, source io.Reader, size sizeRange) (io.ReadCloser, int64, error) {
+	declared := x.r.ContentLength
+	if err := x.makeRoomForFile(disk, declared); err != nil {
+		return nil, 0, err
+	}
+	if source = io.LimitReader(source, size.most+1); declared < 0 {
+		source = disk.Reader(source)
+	}
 	start, err := io.ReadAll(io.LimitReader(source, maxFileInHeap))
 	if err != nil {
 		return nil, 0, malformedForm(err)
@@ -29,7 +36,7 @@ func spool(dir string, source io.Reader, size sizeRange) (io.ReadCloser, int64, 
 	if length := int64(len(start)); length < maxFileInHeap {
 		return io.NopCloser(bytes.NewReader(start)), length, size.check(length)
 	}
-	file, err := newSpoolFile(dir)
+	file, err := newSpoolFile(x.SpoolDir)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -47,6 +54,40 @@ func spool(dir string, source io.Reader, size sizeRange) (io.ReadCloser, int64, 
 		return nil, 0, errors.Join(err, file.Close())
 	}
 	return file, length, nil
+}
+
+// makeRoomForFile also takes the place on the store, which covers the file's descriptor.
+func (x *exchange) makeRoomForFile(disk *quota.Hold, declared int64) error {
+	if declared >= maxFileInHeap {
+		// Trying again would not help this one.
+		if share := x.Budgets.Spool.Share(); declared > share {
+			return apierr.New(http.StatusBadRequest, "EntityTooLarge",
+				"This node has room for a browser upload of %d bytes at most. Send the file with PUT, which needs none.", share)
+		}
+		if err := disk.Take(declared); err != nil {
+			return err
+		}
+	}
+	if err := x.room.body.Take(boundedLength(declared, maxFileInHeap)); err != nil {
+		return err
+	}
+	return x.enterStore()
+}
+
+// boundedLength is how many of its first most bytes a body can have. declared is -1 if its length is unknown.
+func boundedLength(declared, most int64) int64 {
+	if declared < 0 {
+		return most
+	}
+	return min(declared, most)
+}
+
+// checkDeclared refuses a form that is too long to hold a file in range, with fields before and after it.
+func (s sizeRange) checkDeclared(formLength int64) error {
+	if least := formLength - 2*maxFormHead; least > s.most {
+		return s.check(least)
+	}
+	return nil
 }
 
 func (s sizeRange) check(length int64) error {

@@ -12,6 +12,7 @@ import (
 	"github.com/keylease/keylease/internal/aws/s3op"
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/quota"
 )
 
 // maxAnswer bounds the store's answers that the gateway reads whole.
@@ -21,7 +22,7 @@ var errNoSuchBucket = apierr.New(http.StatusNotFound, "NoSuchBucket", "The speci
 
 // send carries out the client's request on the store.
 func (x *exchange) send() (*backend.Response, error) {
-	return x.route.Backend.Do(x.r.Context(), &x.upstream)
+	return x.do(x.r.Context(), &x.upstream)
 }
 
 // ask puts a question of the gateway's own to the store.
@@ -33,7 +34,7 @@ func (x *exchange) ask(operation, method string, about s3op.Object, subresources
 	if about.VersionID != "" {
 		query.Set("versionId", about.VersionID)
 	}
-	return x.route.Backend.Do(x.r.Context(), &backend.Request{
+	return x.do(x.r.Context(), &backend.Request{
 		Operation: operation, Method: method, Bucket: about.Bucket, Key: about.Key, Query: query, Header: http.Header{},
 	})
 }
@@ -85,15 +86,18 @@ func (x *exchange) requireTarget() error {
 }
 
 func (x *exchange) storeFailure(doing string, cause error) error {
+	if quota.IsRefusal(cause) {
+		return cause
+	}
 	return apierr.Unavailable("The store", fmt.Errorf("backend %q: %s: %w", x.route.Name, doing, cause))
 }
 
 // errorCode returns the code of an error answer, or "". It leaves the body to be read again.
-func errorCode(resp *backend.Response) string {
+func (x *exchange) errorCode(resp *backend.Response) string {
 	if resp.Status < http.StatusBadRequest {
 		return ""
 	}
-	answer, _ := readAnswer(resp.Body) // what is cut short does not parse
+	answer, _ := x.readAnswer(resp.Body) // what is cut short does not parse
 	resp.Body = struct {
 		io.Reader
 		io.Closer
@@ -107,16 +111,16 @@ func errorCode(resp *backend.Response) string {
 
 func statusError(status int) error { return fmt.Errorf("it answered %d", status) }
 
-func readAnswer(body io.Reader) ([]byte, error) {
-	answer, err := io.ReadAll(io.LimitReader(body, maxAnswer+1))
+func (x *exchange) readAnswer(body io.Reader) ([]byte, error) {
+	answer, err := x.room.answers.ReadAll(io.LimitReader(body, maxAnswer+1), -1)
 	if len(answer) > maxAnswer {
 		return nil, errors.New("its answer is too large")
 	}
 	return answer, err
 }
 
-func decodeAnswer(body io.Reader, into any) error {
-	answer, err := readAnswer(body)
+func (x *exchange) decodeAnswer(body io.Reader, into any) error {
+	answer, err := x.readAnswer(body)
 	if err != nil {
 		return err
 	}

@@ -27,7 +27,7 @@ func NewRate(perSecond int, now func() time.Time) *Rate {
 
 // Allow charges one call to source, if its budget has one left.
 func (r *Rate) Allow(source netip.Addr) bool {
-	cell := &r.fullAt[maphash.Comparable(r.seed, customer(source))%rateCells]
+	cell := &r.fullAt[maphash.Comparable(r.seed, Customer(source))%rateCells]
 	now := r.now().Sub(r.began)
 	for {
 		fullAt := cell.Load()

@@ -78,7 +78,7 @@ func New(now func() time.Time) *Limiter { return &Limiter{now: now, seed: maphas
 // Any guess under way may prove wrong, so one that would overdraw a budget waits for those to end.
 // Racing guesses thus cannot pass the limit, and a crowd with the right password is not refused.
 func (l *Limiter) Begin(ctx context.Context, account string, source netip.Addr) (*Guess, error) {
-	source = customer(source)
+	source = Customer(source)
 	ctx, cancel := context.WithTimeout(ctx, longestWait)
 	defer cancel()
 	for {
@@ -94,8 +94,8 @@ func (l *Limiter) Begin(ctx context.Context, account string, source netip.Addr) 
 	}
 }
 
-// customer returns one address for all that one caller is likely to hold.
-func customer(source netip.Addr) netip.Addr {
+// Customer returns one address for all that one caller is likely to hold.
+func Customer(source netip.Addr) netip.Addr {
 	if source = source.Unmap(); source.Is6() {
 		return netip.PrefixFrom(source, ipv6Bits).Masked().Addr()
 	}

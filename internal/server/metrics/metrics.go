@@ -11,6 +11,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/keylease/keylease/internal/server/capacity"
 )
 
 // maxScrapes bounds the work that callers, who need no credentials, can cause at once.
@@ -18,6 +20,9 @@ const maxScrapes = 4
 
 // Metrics is one server's. It is safe for concurrent use.
 type Metrics struct {
+	// Capacity must be set before Handler is called.
+	Capacity *capacity.Node
+
 	requests
 	signIns         *prometheus.HistogramVec
 	signInsByName   labelled[timer]
@@ -52,7 +57,7 @@ func (m *Metrics) Handler(node *Node, log *slog.Logger) http.Handler {
 }
 
 func (m *Metrics) collectors(node *Node) []prometheus.Collector {
-	return []prometheus.Collector{&m.requests, m.signIns, m.backendTimes, m.backendFailures, node}
+	return []prometheus.Collector{&m.requests, m.signIns, m.backendTimes, m.backendFailures, budgets{m.Capacity}, node}
 }
 
 // family is a metric whose values are read at each scrape.
