@@ -23,7 +23,7 @@ const (
 	roleARN       = "arn:aws:iam::000000000000:role/" + roleName
 
 	// Every setting but the backends is a default, except the limit on unsigned calls from one address.
-	gatewaySettings = `limits: {sts_per_second: 0}
+	gatewaySettings = `limits: {sts_per_second: 0, %s}
 backends:
   - {builtin: true, buckets: [builtin]}
   - {name: origin, endpoint: "%s", access_key_id: GATEWAY, secret_access_key: gateway-secret}
@@ -57,12 +57,17 @@ type gateway struct {
 
 // startGateway takes further settings, and further statements for the role's trust policy.
 func (l *lab) startGateway(settings, trust string, client *tls.Config) (*gateway, error) {
+	return l.startLimitedGateway("", settings, trust, client)
+}
+
+// startLimitedGateway also takes further entries for the limits section.
+func (l *lab) startLimitedGateway(limits, settings, trust string, client *tls.Config) (*gateway, error) {
 	dir, err := os.MkdirTemp(l.dir, "keylease-")
 	if err != nil {
 		return nil, err
 	}
 	g := &gateway{lab: l, dataDir: dir, settings: filepath.Join(dir, "keylease.yaml"), tls: client}
-	if err := os.WriteFile(g.settings, []byte(fmt.Sprintf(gatewaySettings, l.origin.URL)+settings), 0o600); err != nil {
+	if err := os.WriteFile(g.settings, []byte(fmt.Sprintf(gatewaySettings, limits, l.origin.URL)+settings), 0o600); err != nil {
 		return nil, err
 	}
 	if err := g.start(); err != nil {

@@ -28,6 +28,7 @@ var sections = map[string]func(*lab) error{
 	"memory":    (*lab).measureMemory,
 	"growth":    func(l *lab) error { return l.measureGrowth(1) },
 	"growth10":  func(l *lab) error { return l.measureGrowth(10) },
+	"neighbour": (*lab).measureNeighbours,
 	"soak":      (*lab).soakTest,
 }
 
@@ -40,7 +41,7 @@ func main() {
 	flag.DurationVar(&o.soak, "soak", 10*time.Minute, "the length of the soak")
 	flag.BoolVar(&o.ceph, "ceph", os.Geteuid() == 0, "measure Ceph RGW too; its rig needs root on Debian 12")
 	flag.Func("peer", "a running server to measure too: `NAME,URL,PID[+PID...][,ROLE_ARN]`, with the key in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", o.addPeer)
-	only := flag.String("only", "requests,transfers,memory,growth", "sections to run; there are also growth10 and soak")
+	only := flag.String("only", "requests,transfers,memory,growth,neighbour", "sections to run; there are also growth10 and soak")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

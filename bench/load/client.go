@@ -15,6 +15,8 @@ import (
 
 const requestTimeout = 2 * time.Minute
 
+var errSlowDown = errors.New("the server asks to slow down")
+
 // Target is a server on loopback, and the processes whose CPU and memory count as its own.
 type Target struct {
 	URL  string
@@ -87,6 +89,9 @@ func (c *client) call(request Request, correct Check) error {
 	length, err := c.drain(answer.Body)
 	if answer.Close {
 		c.close()
+	}
+	if err == nil && answer.StatusCode == http.StatusServiceUnavailable && Contains("<Code>SlowDown<")(length, c.start) {
+		return fmt.Errorf("%w: %.400q", errSlowDown, c.start)
 	}
 	if err == nil && (answer.StatusCode != http.StatusOK || !correct(length, c.start)) {
 		err = fmt.Errorf("status %d with %d bytes: %.400q", answer.StatusCode, length, c.start)

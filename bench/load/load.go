@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -43,6 +44,10 @@ type Plan struct {
 	Connections int
 	Duration    time.Duration
 	Requests    int64
+	// Pause, if set, follows each request, and has each one timed.
+	Pause time.Duration
+	// IgnoreSlowDown goes on at once after that refusal, which is not counted as a request.
+	IgnoreSlowDown bool
 }
 
 // Result is one run.
@@ -52,6 +57,8 @@ type Result struct {
 	// CPU and PeakRSS are the target's.
 	CPU     time.Duration
 	PeakRSS int64
+	// Microseconds is how long each request of a plan with a Pause took.
+	Microseconds []float64
 }
 
 // Run returns once every request that it began has ended.
@@ -72,7 +79,8 @@ func Run(ctx context.Context, target *Target, work *Workload, plan Plan) (Result
 	var begun, answered atomic.Int64
 	start := time.Now()
 	group, ctx := errgroup.WithContext(ctx)
-	for range plan.Connections {
+	timings := make([][]float64, plan.Connections)
+	for i := range plan.Connections {
 		group.Go(func() error {
 			c := newClient(address, target.TLS)
 			defer c.close()
@@ -81,16 +89,23 @@ func Run(ctx context.Context, target *Target, work *Workload, plan Plan) (Result
 				if err = errors.Join(err, ctx.Err()); err != nil {
 					return err
 				}
+				sent := time.Now()
 				if err := c.call(request, work.Correct); err != nil {
+					if plan.IgnoreSlowDown && errors.Is(err, errSlowDown) {
+						continue
+					}
 					return fmt.Errorf("%s: %w", target.URL, err)
 				}
-				answered.Add(1)
+				if answered.Add(1); plan.Pause > 0 {
+					timings[i] = append(timings[i], float64(time.Since(sent).Microseconds()))
+					time.Sleep(plan.Pause)
+				}
 			}
 			return nil
 		})
 	}
 	runErr := group.Wait()
-	result := Result{Requests: answered.Load(), Elapsed: time.Since(start), PeakRSS: stopSampling()}
+	result := Result{Requests: answered.Load(), Elapsed: time.Since(start), PeakRSS: stopSampling(), Microseconds: slices.Concat(timings...)}
 	after, err := ReadUsage(target.PIDs...)
 	result.CPU = after.CPU - before.CPU
 	return result, errors.Join(runErr, err)
