@@ -2,6 +2,7 @@ package config
 
 import (
 	"path/filepath"
+	"time"
 
 	"github.com/keylease/keylease/internal/base/units"
 )
@@ -11,18 +12,23 @@ type Audit struct {
 	File     string     `yaml:"file"` // a path, unless ToStdout
 	MaxSize  units.Size `yaml:"max_size"`
 	MaxFiles int        `yaml:"max_files"`
+	// Retention is how long the history of changes and sessions is kept.
+	Retention time.Duration `yaml:"retention"`
 }
 
 // ToStdout reports whether File stands for standard output.
 func (a Audit) ToStdout() bool { return a.File == "-" || a.File == "stdout" || a.File == "/dev/stdout" }
 
 // SetDefaults implements strictyaml.Defaulter.
-func (a *Audit) SetDefaults() { a.MaxSize, a.MaxFiles = 100*units.MiB, 10 }
+func (a *Audit) SetDefaults() {
+	a.MaxSize, a.MaxFiles, a.Retention = 100*units.MiB, 10, 90*24*time.Hour
+}
 
 // Validate implements strictyaml.Validator.
 func (a *Audit) Validate(r *Report) {
 	requirePositive(r, "max_size", a.MaxSize)
 	requirePositive(r, "max_files", a.MaxFiles)
+	requirePositive(r, "retention", a.Retention)
 }
 
 func (a *Audit) settle(dataDir string) {

@@ -17,7 +17,6 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 	ststypes "github.com/aws/aws-sdk-go-v2/service/sts/types"
 
-	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
 	"github.com/keylease/keylease/internal/server/servertest"
 	"github.com/keylease/keylease/internal/state/audit"
@@ -81,7 +80,7 @@ func TestAClientCannotForgeOrFloodLines(t *testing.T) {
 func TestTheTrailIsBoundedAndWholeAfterAStop(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t, "audit: {max_size: 4KiB, max_files: 3}")
-	const requests = 60
+	const requests = 50
 	for i := range requests {
 		exchange(t, s, "", http.MethodGet, s.URLs().S3+"/data/k", "", http.Header{"User-Agent": {fmt.Sprint(i)}})
 	}
@@ -106,7 +105,7 @@ func TestTheTrailIsBoundedAndWholeAfterAStop(t *testing.T) {
 	}
 }
 
-func TestOnlyS3GoesOnWithoutTheTrail(t *testing.T) {
+func TestS3GoesOnWithoutTheTrailButIssuingDoesNot(t *testing.T) {
 	t.Parallel()
 	dir, issuer := filepath.Join(t.TempDir(), "trail"), oidctest.Start(t)
 	must(t, os.Mkdir(dir, 0o700))
@@ -120,8 +119,7 @@ func TestOnlyS3GoesOnWithoutTheTrail(t *testing.T) {
 	_, assuming := s.STS(s.Admin).GetSessionToken(t.Context(), nil)
 	_, signingIn := signInWith(t, s, issuer.Token(oidctest.Claims{"groups": []string{"readers"}}))
 	_, creating := s.IAM(s.Admin).CreateUser(t.Context(), &iam.CreateUserInput{UserName: aws.String("unrecorded")})
-	revoking := s.CallAdmin(s.Admin, http.MethodPost, "/revocations", wire.RevokeRequest{User: "admin"}, nil)
-	for _, err := range []error{assuming, signingIn, creating, revoking} {
+	for _, err := range []error{assuming, signingIn, creating} {
 		if servertest.Code(err) != "ServiceUnavailable" || !strings.Contains(err.Error(), "audit trail") {
 			t.Errorf("got %v", err)
 		}

@@ -65,7 +65,7 @@ func (s *Server) auditRecovery(done *recovery.Done) error {
 	event := &audit.Event{
 		Time: s.Now().UTC(), RequestID: rand.Text()[:16], Service: authz.Keylease, Operation: "RecoverAdmin",
 		Principal: "offline", Resource: done.UserARN, Target: "key " + done.AccessKeyID,
-		Outcome: audit.Allowed, Layer: string(authz.RuleLayer), Reason: done.Summary(),
+		Outcome: audit.Allowed, Layer: string(authz.RuleLayer), Reason: done.Summary(), Shelf: audit.Changes,
 	}
 	if account, err := user.Current(); err == nil {
 		event.Principal += ":" + account.Username
@@ -73,6 +73,7 @@ func (s *Server) auditRecovery(done *recovery.Done) error {
 	if err := s.trail.Commit(event); err != nil {
 		return fmt.Errorf("writing the audit trail: %w; nothing was changed; check audit.file", err)
 	}
+	s.history.Observe(event)
 	return nil
 }
 

@@ -39,6 +39,7 @@ type Server struct {
 	directory    *directory.Directory
 	member       *cluster.Member // nil on SQLite
 	trail        *audit.Trail
+	history      *audit.History
 	metrics      *metrics.Metrics
 	journal      *explain.Journal
 	keyUses      *keys.Uses

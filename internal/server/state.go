@@ -86,6 +86,8 @@ func (s *Server) openAudit(context.Context) error {
 	}
 	s.trail = audit.NewTrail(out, s.Log)
 	s.onClose(s.trail.Close)
+	s.history = audit.OpenHistory(filepath.Join(s.Config.DataDir, "audit-history"), s.Config.Audit.Retention, s.Now, s.Log)
+	s.onClose(s.history.Close)
 	return nil
 }
 

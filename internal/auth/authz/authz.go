@@ -61,6 +61,8 @@ type Request struct {
 	// Issue, if set, makes a session once the request is allowed, so that one event tells the whole
 	// outcome. Its error is returned. The session must be withheld if Decide fails.
 	Issue func() (*session.Session, error)
+	// TakesAway, if set, says whether this change can do nothing but end access. It is asked only once the request is allowed.
+	TakesAway func() bool
 	// OpensConsole says that the session is a console's, which operators need while an outside authorizer is down.
 	OpensConsole bool
 }
@@ -124,16 +126,21 @@ func (d *Decider) Decide(ctx context.Context, req *Request) error {
 		return err
 	}
 
-	// S3 never waits for the trail. Credentials and changes are given only once they are on record.
-	if req.Call.Service == S3 {
-		d.record(req.Call, event)
-		return nil
+	// Credentials and changes are given only once they are on record. S3 never waits for the trail,
+	// and a failing trail must not keep a leaked credential alive.
+	switch {
+	case req.Call.Service == S3:
+		d.Trail.Record(event)
+	case req.onlyTakesAway():
+		d.Trail.RecordUrgently(event)
+	default:
+		if err := d.Trail.Commit(event); err != nil {
+			err := apierr.Unavailable("The audit trail", err)
+			d.Refuse(req.Call, req.Principal, err)
+			return err
+		}
 	}
-	if err := d.Trail.Commit(event); err != nil {
-		err := apierr.Unavailable("The audit trail", err)
-		d.Refuse(req.Call, req.Principal, err)
-		return err
-	}
+	req.Call.shelf = req.shelf()
 	d.observe(req.Call, event)
 	return nil
 }

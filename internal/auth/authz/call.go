@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/keylease/keylease/internal/state/audit"
+
 	"github.com/keylease/keylease/internal/aws/policy"
 )
 
@@ -44,6 +46,7 @@ type Call struct {
 	recorded error // the last refusal that has its event
 	events   int
 	failed   bool
+	shelf    audit.Shelf // of the last decision that allowed, so that a failure after it is kept with it
 }
 
 // NewCall begins a request to one of the services.

@@ -166,7 +166,7 @@ func (d *Decider) record(call *Call, event *audit.Event) {
 }
 
 func (d *Decider) observe(call *Call, event *audit.Event) {
-	event.Sequence, event.AfterFailure = call.events, call.failed
+	event.Sequence, event.AfterFailure, event.Shelf = call.events, call.failed, call.shelf
 	call.events++
 	if event.Outcome != audit.Allowed {
 		call.failed = true

@@ -35,6 +35,7 @@ type Node struct {
 	Version      string
 	Directory    *directory.Directory
 	Trail        *audit.Trail
+	History      *audit.History
 	JWTs         *oidc.Verifier
 	Caches       map[string]*cache.Tally
 	ReloadFailed func() bool
@@ -58,7 +59,7 @@ func (*Node) Describe(out chan<- *prometheus.Desc) {
 // Collect implements prometheus.Collector.
 func (n *Node) Collect(out chan<- prometheus.Metric) {
 	out <- buildInfo.sample(1, n.Version)
-	out <- auditFailing.sample(oneIf(n.Trail.Failing()))
+	out <- auditFailing.sample(oneIf(n.Trail.Failing() || n.History.Failing()))
 	out <- auditLost.sample(float64(n.Trail.Lost()))
 	out <- reloadFailed.sample(oneIf(n.ReloadFailed()))
 	for name, lookups := range n.Caches {

@@ -20,6 +20,8 @@ type ask struct {
 	arn string
 	// target tells the audit trail what else is acted on: a key, a member, a policy.
 	target string
+	// takesAway is authz.Request.TakesAway.
+	takesAway func() bool
 
 	// These become condition keys.
 	policyARN, boundaryARN string
@@ -47,7 +49,7 @@ func (o *Operator) resolve(view *directory.View, a ask) (iamrules.Resource, erro
 func (o *Operator) request(caller *authn.Principal, a ask, resource iamrules.Resource) *authz.Request {
 	req := &authz.Request{
 		Call: o.call, Principal: caller, Action: "iam:" + a.action, Resource: resource.ARN, Target: a.target,
-		Keys: o.conditionKeys(caller.View, a, resource),
+		Keys: o.conditionKeys(caller.View, a, resource), TakesAway: a.takesAway,
 	}
 	if a.arn != "" {
 		req.Resource = a.arn

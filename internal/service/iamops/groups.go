@@ -68,5 +68,6 @@ func (o *Operator) RemoveUserFromGroup(ctx context.Context, group, user string) 
 
 func (o *Operator) setMembership(ctx context.Context, action, group, user string, member bool) error {
 	a := ask{action: action, on: iamrules.Group.Named(group), target: iamrules.User.Named(user).String()}
+	a.takesAway = func() bool { return !member && !o.groupDenies(group) }
 	return o.change(ctx, a, func(tx *directory.Tx) error { return iamrules.SetMembership(tx, group, user, member) })
 }

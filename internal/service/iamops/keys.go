@@ -44,16 +44,16 @@ func (o *Operator) ListAccessKeys(ctx context.Context, user string, page Page) (
 
 // UpdateAccessKey enables or disables a permanent key. Disabling ends its sessions for good.
 func (o *Operator) UpdateAccessKey(ctx context.Context, user, id string, active bool) error {
-	return o.changeKey(ctx, "UpdateAccessKey", user, id, func(tx *directory.Tx) { tx.SetKeyDisabled(id, !active) })
+	return o.changeKey(ctx, ask{action: "UpdateAccessKey", takesAway: func() bool { return !active }}, user, id, func(tx *directory.Tx) { tx.SetKeyDisabled(id, !active) })
 }
 
 // DeleteAccessKey deletes a permanent key, and so ends its sessions.
 func (o *Operator) DeleteAccessKey(ctx context.Context, user, id string) error {
-	return o.changeKey(ctx, "DeleteAccessKey", user, id, func(tx *directory.Tx) { directory.Keys.Delete(tx, id) })
+	return o.changeKey(ctx, ask{action: "DeleteAccessKey"}, user, id, func(tx *directory.Tx) { directory.Keys.Delete(tx, id) })
 }
 
-func (o *Operator) changeKey(ctx context.Context, action, user, id string, change func(*directory.Tx)) error {
-	a := ask{action: action, on: iamrules.User.Named(user)}
+func (o *Operator) changeKey(ctx context.Context, a ask, user, id string, change func(*directory.Tx)) error {
+	a.on = iamrules.User.Named(user)
 	// An unknown id stays out of the audit trail: it may be a secret in the wrong place.
 	if directory.Keys.Get(o.view, id) != nil {
 		a.target = id

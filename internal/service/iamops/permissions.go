@@ -21,7 +21,12 @@ type InlinePolicy struct {
 
 // PutInlinePolicy adds or replaces a policy of a user, group or role.
 func (o *Operator) PutInlinePolicy(ctx context.Context, holder iamrules.Ref, name, text string) error {
-	return o.changeWithDocument(ctx, onHolder("Put", holder, "Policy", name), text, policy.Identity,
+	a := onHolder("Put", holder, "Policy", name)
+	a.takesAway = func() bool {
+		document, _ := iamrules.ParseDocument(text, policy.Identity)
+		return onlyDenies(document) && !o.inlineDenies(holder, name)
+	}
+	return o.changeWithDocument(ctx, a, text, policy.Identity,
 		func(tx *directory.Tx, document *directory.Document) error {
 			return iamrules.PutInline(tx, holder, name, document)
 		})
@@ -45,20 +50,22 @@ func (o *Operator) ListInlinePolicies(ctx context.Context, holder iamrules.Ref, 
 
 // DeleteInlinePolicy removes a policy of a user, group or role.
 func (o *Operator) DeleteInlinePolicy(ctx context.Context, holder iamrules.Ref, name string) error {
-	return o.change(ctx, onHolder("Delete", holder, "Policy", name), func(tx *directory.Tx) error { return iamrules.DeleteInline(tx, holder, name) })
+	a := onHolder("Delete", holder, "Policy", name)
+	a.takesAway = func() bool { return !o.inlineDenies(holder, name) }
+	return o.change(ctx, a, func(tx *directory.Tx) error { return iamrules.DeleteInline(tx, holder, name) })
 }
 
 // AttachPolicy attaches a managed or built-in policy.
 func (o *Operator) AttachPolicy(ctx context.Context, holder iamrules.Ref, policyARN string) error {
 	a := onHolder("Attach", holder, "Policy", policyARN)
-	a.policyARN = policyARN
+	a.policyARN, a.takesAway = policyARN, func() bool { return onlyDenies(o.managedDocument(policyARN)) }
 	return o.change(ctx, a, func(tx *directory.Tx) error { return iamrules.Attach(tx, holder, policyARN) })
 }
 
 // DetachPolicy reverses AttachPolicy.
 func (o *Operator) DetachPolicy(ctx context.Context, holder iamrules.Ref, policyARN string) error {
 	a := onHolder("Detach", holder, "Policy", policyARN)
-	a.policyARN = policyARN
+	a.policyARN, a.takesAway = policyARN, func() bool { return !denies(o.managedDocument(policyARN)) }
 	return o.change(ctx, a, func(tx *directory.Tx) error { return iamrules.Detach(tx, holder, policyARN) })
 }
 
@@ -79,6 +86,6 @@ func (o *Operator) SetBoundary(ctx context.Context, holder iamrules.Ref, policyA
 		verb = "Delete"
 	}
 	a := onHolder(verb, holder, "PermissionsBoundary", policyARN)
-	a.boundaryARN = policyARN
+	a.boundaryARN, a.takesAway = policyARN, func() bool { return policyARN != "" && o.permissions(holder).Boundary == "" }
 	return o.change(ctx, a, func(tx *directory.Tx) error { return iamrules.SetBoundary(tx, holder, policyARN) })
 }

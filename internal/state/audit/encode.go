@@ -45,6 +45,12 @@ func (e *Event) appendLine(dst []byte) []byte {
 	if i := &e.Issued; *i != (Issued{}) {
 		l = l.open("issued").text("access_key_id", i.AccessKeyID).optional("name", i.Name).time("expires", i.Expires).close()
 	}
+	if e.Count != 0 {
+		l = l.number("count", e.Count)
+	}
+	if !e.FirstTime.IsZero() {
+		l = l.time("first_time", e.FirstTime)
+	}
 	return append(l.close(), '\n')
 }
 

@@ -55,6 +55,12 @@ type Event struct {
 
 	Issued Issued `json:"issued,omitzero"`
 
+	// An event with a Count stands for that many like ones, from FirstTime to Time, and has only what they share.
+	Count     int       `json:"count,omitempty"`
+	FirstTime time.Time `json:"first_time,omitzero"`
+
+	// Shelf is where the history keeps the event, if it does.
+	Shelf Shelf `json:"-"`
 	// Sequence counts the request's earlier events, and AfterFailure says that one was not Allowed.
 	Sequence     int  `json:"-"`
 	AfterFailure bool `json:"-"`

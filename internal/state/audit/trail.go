@@ -17,16 +17,25 @@ const (
 	usualLine     = 1536
 	// maxPending bounds memory while the output is failing or slow. Past it, events are counted as lost.
 	maxPending = 16 << 20
+	// urgentRoom is kept beyond maxPending, so that no flood displaces the record of a revocation.
+	urgentRoom     = 4 << 20
+	urgentPatience = 500 * time.Millisecond
+	sumInterval    = time.Second
 )
+
+// failureAllowance is for denials and refusals, which anybody can cause.
+var failureAllowance = allowance{events: 50, perRequest: 10, per: time.Minute, kinds: 1024}
 
 // Trail buffers events and writes them in batches. It is safe for concurrent use.
 type Trail struct {
-	out io.Writer
-	log *slog.Logger
+	out     io.Writer
+	log     *slog.Logger
+	repeats *repeats
 
 	mu         sync.Mutex
 	pending    []byte
-	unreported uint64 // lost, and not yet marked in the trail
+	written    chan struct{} // if someone waits, closed when pending has been written
+	unreported uint64        // lost, and not yet marked in the trail
 	lost       atomic.Uint64
 	closed     bool
 
@@ -38,18 +47,51 @@ type Trail struct {
 }
 
 // NewTrail starts writing to out. Close ends it.
-func NewTrail(out io.Writer, log *slog.Logger) *Trail {
-	t := &Trail{out: out, log: log, wake: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{})}
+func NewTrail(out io.Writer, log *slog.Logger) *Trail { return newTrail(out, log, failureAllowance) }
+
+func newTrail(out io.Writer, log *slog.Logger, a allowance) *Trail {
+	t := &Trail{out: out, log: log, repeats: newRepeats(a), wake: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{})}
 	go t.run()
 	return t
 }
 
-// Record queues an event and never waits for the output.
-func (t *Trail) Record(event *Event) { t.enqueue(event) }
+// Record queues an event and never waits for the output. Repeated denials and refusals are summed up.
+func (t *Trail) Record(event *Event) {
+	if event.Outcome == Denied || event.Outcome == Refused {
+		t.recordOrSum(event)
+	} else {
+		t.enqueue(event, maxPending)
+	}
+}
+
+func (t *Trail) recordOrSum(event *Event) {
+	if !t.repeats.absorb(event, time.Now()) {
+		t.enqueue(event, maxPending)
+	}
+}
+
+// RecordUrgently is for a change that must happen whatever the output does. It gives a working output
+// a moment to take the event, and otherwise leaves it queued.
+func (t *Trail) RecordUrgently(event *Event) {
+	if t.enqueue(event, maxPending+urgentRoom); t.Failing() {
+		return
+	}
+	t.mu.Lock()
+	if t.written == nil {
+		t.written = make(chan struct{})
+	}
+	written := t.written
+	t.mu.Unlock()
+	t.hurry()
+	select {
+	case <-written:
+	case <-time.After(urgentPatience):
+	}
+}
 
 // Commit returns once the event has been written, or with the reason why it was not.
 func (t *Trail) Commit(event *Event) error {
-	if !t.enqueue(event) {
+	if !t.enqueue(event, maxPending) {
 		return fmt.Errorf("%d MiB of audit events are waiting to be written", maxPending>>20)
 	}
 	return t.flush()
@@ -65,6 +107,7 @@ func (t *Trail) Lost() uint64 { return t.lost.Load() }
 func (t *Trail) Close() error {
 	close(t.stop)
 	<-t.stopped
+	t.enqueueSums(time.Now().Add(t.repeats.per))
 	t.mu.Lock()
 	t.closed = true
 	t.mu.Unlock()
@@ -83,43 +126,56 @@ func (t *Trail) unwritten() uint64 {
 	return uint64(bytes.Count(t.batch, end)+bytes.Count(t.pending, end)) + t.unreported
 }
 
-func (t *Trail) enqueue(event *Event) (queued bool) {
+func (t *Trail) enqueue(event *Event, limit int) (queued bool) {
 	var room [usualLine]byte
-	line := event.appendLine(room[:0])
+	line, count := event.appendLine(room[:0]), uint64(max(event.Count, 1))
 
 	t.mu.Lock()
 	size := len(t.pending) + len(line)
-	if queued = size <= maxPending && !t.closed; queued {
+	if queued = size <= limit && !t.closed; queued {
 		t.pending = append(t.pending, line...)
 	} else {
-		t.unreported++
+		t.unreported += count
 	}
-	firstLoss := t.unreported == 1 && !queued
+	firstLoss := t.unreported == count && !queued
 	t.mu.Unlock()
 
 	if !queued {
-		t.lost.Add(1)
+		t.lost.Add(count)
 	}
 	if firstLoss {
 		t.log.Error("audit events are being dropped; the trail will say how many", "queued_bytes", size)
 	}
 	if size > flushAbove {
-		select {
-		case t.wake <- struct{}{}:
-		default:
-		}
+		t.hurry()
 	}
 	return queued
 }
 
+func (t *Trail) hurry() {
+	select {
+	case t.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (t *Trail) enqueueSums(now time.Time) {
+	for _, sum := range t.repeats.take(now) {
+		t.enqueue(sum, maxPending)
+	}
+}
+
 func (t *Trail) run() {
 	defer close(t.stopped)
-	ticker := time.NewTicker(flushInterval)
+	ticker, sums := time.NewTicker(flushInterval), time.NewTicker(sumInterval)
 	defer ticker.Stop()
+	defer sums.Stop()
 	for {
 		select {
 		case <-t.stop:
 			return
+		case now := <-sums.C:
+			t.enqueueSums(now)
 		case <-ticker.C:
 		case <-t.wake:
 		}
@@ -136,9 +192,12 @@ func (t *Trail) flush() error {
 
 	t.mu.Lock()
 	t.batch, t.pending = t.pending, t.batch
-	lost := t.unreported
-	t.unreported = 0
+	lost, written := t.unreported, t.written
+	t.unreported, t.written = 0, nil
 	t.mu.Unlock()
+	if written != nil {
+		defer close(written)
+	}
 
 	if lost > 0 {
 		line, _ := json.Marshal(Lost{Time: time.Now().UTC(), Lost: lost}) // a time and a number always encode
@@ -154,7 +213,7 @@ func (t *Trail) writeBatch() error {
 	written, err := t.out.Write(t.batch)
 	t.batch = t.batch[:copy(t.batch, t.batch[written:])]
 	if wasFailing := t.failing.Swap(err != nil); err != nil && !wasFailing {
-		t.log.Error("the audit trail cannot be written; issuing and admin calls fail until it can", "error", err)
+		t.log.Error("the audit trail cannot be written; its events wait", "error", err)
 	} else if err == nil && wasFailing {
 		t.log.Info("the audit trail is being written again")
 	}
