@@ -17,6 +17,7 @@ import (
 	"github.com/keylease/keylease/internal/api/query"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/connlimit"
 	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/throttle"
@@ -139,6 +140,7 @@ func (c *console) private(pattern, operation string, handle handler) {
 		if q.caller = caller; err != nil {
 			return err
 		}
+		connlimit.Protect(q.ctx())
 		return handle(q)
 	})
 }

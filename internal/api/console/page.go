@@ -10,6 +10,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/connlimit"
 )
 
 // notices are all that a redirect can make a page say, so that a link cannot put words in our mouth.
@@ -115,7 +116,8 @@ func (q *request) show(name, section, title string, data any) error {
 	if q.failure != nil {
 		q.w.WriteHeader(apierr.From(q.failure).Status)
 	}
-	_, _ = body.WriteTo(q.w) // a client that has gone needs no answer
+	connlimit.Expose(q.ctx()) // the client sets the pace from here
+	_, _ = body.WriteTo(q.w)  // a client that has gone needs no answer
 	return nil
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/base/connlimit"
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/keys"
 )
@@ -72,6 +73,7 @@ func link(path string, pairs ...string) string {
 
 // redirect always returns nil, so that a handler can end with it.
 func (q *request) redirect(address string) error {
+	connlimit.Expose(q.ctx())
 	q.w.Header().Set("Location", address)
 	q.w.WriteHeader(http.StatusSeeOther)
 	return nil
