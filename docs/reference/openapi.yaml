@@ -271,6 +271,7 @@ components:
         narrowed: {type: boolean, description: The key has a policy or ceilings. A list leaves out their text.}
         policy: {type: string}
         ceilings: {type: array, items: {type: array, items: {type: string}}}
+        warnings: {type: array, items: {type: string}, description: "The slips in the policy, each with its line."}
     KeyWithHandle:
       type: object
       allOf: [{$ref: "#/components/schemas/Key"}]
@@ -303,12 +304,22 @@ components:
         name: {type: string, description: What errors call the file.}
         dry_run: {type: boolean}
         prune: {type: boolean}
+        strict: {type: boolean, description: Refuse a file that has warnings with AccessFileWarnings.}
+        gzip: {type: string, format: byte, description: "The file, compressed, if it has over 16 MiB. Leave text empty."}
     Applied:
       type: object
-      required: [dry_run, changes]
+      required: [dry_run, changes, warnings]
       properties:
         dry_run: {type: boolean}
         changes: {type: array, items: {$ref: "#/components/schemas/AccessChange"}}
+        warnings: {type: array, items: {$ref: "#/components/schemas/FileWarning"}}
+    FileWarning:
+      type: object
+      required: [line, message]
+      properties:
+        line: {type: integer}
+        key: {type: string}
+        message: {type: string}
     AccessChange:
       type: object
       required: [action, kind, name]

@@ -3,13 +3,16 @@ package cli
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
+	"github.com/keylease/keylease/internal/base/strictyaml"
 	"github.com/keylease/keylease/internal/base/textfile"
 	"github.com/keylease/keylease/internal/client/adminclient"
+	"github.com/keylease/keylease/internal/service/accessfile"
 )
 
 func (a *app) accessCommands() []*cobra.Command {
@@ -32,6 +35,7 @@ transaction, and print the difference. Those that the file leaves out stay, unle
 	flags := command.Flags()
 	flags.StringVarP(&path, "file", "f", "", "the access `file` (- for standard input)")
 	flags.BoolVar(&request.DryRun, "dry-run", false, "show the difference and change nothing")
+	flags.BoolVar(&request.Strict, "strict", false, "change nothing, and fail, if the file has warnings")
 	flags.BoolVar(&request.Prune, "prune", false, "delete the users (with their keys), groups, roles and policies that the file leaves out")
 	return command
 }
@@ -40,7 +44,7 @@ func (a *app) apply(ctx context.Context, path string, request wire.ApplyRequest)
 	if path == "" {
 		return usagef("give the access file with -f; 'keylease export' writes one to start from")
 	}
-	text, err := textfile.Read(path, wire.MaxAccessFileSize)
+	text, err := textfile.Read(path, accessfile.MaxSize)
 	if err != nil {
 		return err
 	}
@@ -51,8 +55,15 @@ func (a *app) apply(ctx context.Context, path string, request wire.ApplyRequest)
 	request.Name, request.Text = textfile.Name(path), string(text)
 	done := a.progress("Waiting for the server")
 	applied, err := server.admin().Apply(ctx, request)
+	refusal, refused := errors.AsType[*adminclient.Error](err)
+	warned := refused && refusal.Code == wire.CodeAccessFileWarnings
+	if warned {
+		// A refusal is only text; a dry run gives every warning, in fields.
+		request.Strict, request.DryRun = false, true
+		applied, err = server.admin().Apply(ctx, request)
+	}
 	done()
-	if refusal, ok := errors.AsType[*adminclient.Error](err); ok && refusal.Code == wire.CodeInvalidAccessFile && !a.json {
+	if refused && refusal.Code == wire.CodeInvalidAccessFile && !a.json {
 		for problem := range strings.SplitSeq(refusal.Message, "\n") {
 			a.notef("keylease: %s", problem)
 		}
@@ -60,6 +71,12 @@ func (a *app) apply(ctx context.Context, path string, request wire.ApplyRequest)
 	}
 	if err != nil {
 		return err
+	}
+	for _, w := range applied.Warnings {
+		a.notef("warning: %s", strictyaml.Problem{File: request.Name, Line: w.Line, Key: w.Key, Message: w.Message})
+	}
+	if warned {
+		return a.failWith(applied, fmt.Errorf("nothing was changed: %w", errStrict))
 	}
 	return a.result(applied, describeApplied(applied))
 }

@@ -125,6 +125,7 @@ func (a *app) printNewSecret(ctx context.Context, verb string, change func(conte
 		a.notef("%s key %s, but could not retrieve its secret; run 'keylease key rotate %[2]s'.", verb, changed.AccessKeyID)
 		return err
 	}
+	a.noteKeyWarnings(&key.Key)
 	if !a.json {
 		a.notef("%s key %s for %s; it expires at %s. Its secret is not shown again.", verb, key.AccessKeyID, keyOwner(&key.Key), timestamp(key.ExpiresAt))
 		if !key.OldSecretExpiresAt.IsZero() {
@@ -138,6 +139,12 @@ func (a *app) printNewSecret(ctx context.Context, verb string, change func(conte
 		shell.Export("AWS_ENDPOINT_URL", server.endpointURL),
 		"unset AWS_SESSION_TOKEN\n",
 	}, "\n"))
+}
+
+func (a *app) noteKeyWarnings(key *wire.Key) {
+	for _, warning := range key.Warnings {
+		a.notef("warning: the key's policy: %s", warning)
+	}
 }
 
 func (a *app) keyImportCommand() *cobra.Command {
@@ -169,6 +176,7 @@ func (a *app) keyImportCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		a.noteKeyWarnings(&key)
 		return a.result(key, linef("Imported key %s for %s; it expires at %s.", key.AccessKeyID, keyOwner(&key), timestamp(key.ExpiresAt)))
 	}
 	return command

@@ -81,6 +81,7 @@ func (a *app) policyCheck(path string, options policy.Options, kindGiven bool) e
 			options.Kind = wrapped.Kind
 		}
 	}
+	options.Saving = options.Kind == policy.Trust || options.Kind == policy.Bucket
 	parsed, err := policy.Parse(document, options)
 	if refusal, ok := errors.AsType[*policy.Error](err); ok {
 		result.Errors = append(result.Errors, policyFinding(*refusal))

@@ -139,6 +139,8 @@ func (api *openAPI) wantType(t *testing.T, where string, described *apiSchema, k
 		want = ""
 	case kind == reflect.TypeFor[time.Time]():
 		want = "string date-time"
+	case kind == reflect.TypeFor[[]byte]():
+		want = "string byte"
 	case kind == reflect.TypeFor[wire.Secret]():
 		want = "string password"
 	case kind.Kind() == reflect.String || kind.Implements(reflect.TypeFor[encoding.TextMarshaler]()):

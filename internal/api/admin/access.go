@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"strings"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/base/apierr"
@@ -20,20 +21,32 @@ func AccessRoutes(service accessfile.Service) []Route {
 			return nil, err
 		}
 		if len(in.Text) > wire.MaxAccessFileSize || len(in.Name) > maxFileNameLength {
-			return nil, apierr.Validation("An access file may have %d bytes at most, and its name %d.", wire.MaxAccessFileSize, maxFileNameLength)
+			return nil, apierr.Validation("An access file may have %d bytes at most unless it is sent as gzip, and its name %d.", wire.MaxAccessFileSize, maxFileNameLength)
 		}
-		changes, err := service.Apply(ctx, req.Call, req.Caller, accessfile.Request{
-			Name: cmp.Or(in.Name, "the access file"), Text: []byte(in.Text), DryRun: in.DryRun, Prune: in.Prune,
-		})
-		out := wire.Applied{DryRun: in.DryRun, Changes: make([]wire.AccessChange, len(changes))}
-		for i, c := range changes {
+		request := accessfile.Request{Name: cmp.Or(in.Name, "the access file"), Text: []byte(in.Text), DryRun: in.DryRun, Prune: in.Prune, Strict: in.Strict}
+		if in.Gzip != nil {
+			if in.Text != "" {
+				return nil, apierr.Validation("Give text or gzip, not both.")
+			}
+			request.Text, request.Gzip = in.Gzip, true
+		}
+		result, err := service.Apply(ctx, req.Call, req.Caller, request)
+		out := wire.Applied{DryRun: in.DryRun, Changes: make([]wire.AccessChange, len(result.Changes)), Warnings: []wire.FileWarning{}}
+		for _, w := range result.Warnings {
+			out.Warnings = append(out.Warnings, wire.FileWarning{Line: w.Line, Key: w.Key, Message: w.Message})
+		}
+		for i, c := range result.Changes {
 			out.Changes[i] = wire.AccessChange{Action: string(c.Action), Kind: c.Kind.Noun(), Name: c.Name, Added: c.Added, Removed: c.Removed}
 		}
 		return out, err
 	}
 	export := func(ctx context.Context, req *Request) (any, error) {
-		text, err := service.Export(ctx, req.Call, req.Caller)
-		return wire.AccessFile{Text: string(text)}, err
+		write, err := service.Export(ctx, req.Call, req.Caller)
+		var text strings.Builder
+		if err == nil {
+			err = write(&text)
+		}
+		return wire.AccessFile{Text: text.String()}, err
 	}
 	return []Route{
 		// JSON spends two bytes on each quote and line end.

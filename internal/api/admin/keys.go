@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/service/keys"
 )
 
@@ -86,8 +88,7 @@ func listKeys(ctx context.Context, ops *keys.Operator, req *Request) (any, error
 	page, err := ops.List(ctx, query)
 	list := wire.KeyList{Keys: make([]wire.Key, len(page.Keys)), Next: page.Next, OwnerARN: page.OwnerARN}
 	for i := range page.Keys {
-		list.Keys[i] = wireKey(&page.Keys[i])
-		list.Keys[i].Policy, list.Keys[i].Ceilings = "", nil
+		list.Keys[i] = wireSummary(&page.Keys[i])
 	}
 	return list, err
 }
@@ -138,12 +139,22 @@ func withHandle(info keys.Info, handle keys.Handle, err error) (any, error) {
 }
 
 func wireKey(info *keys.Info) wire.Key {
+	key := wireSummary(info)
+	key.Policy, key.Ceilings = info.Policy, info.Ceilings
+	for _, warning := range iamrules.Warnings(nil, info.Policy, policy.Identity) {
+		key.Warnings = append(key.Warnings, warning.String())
+	}
+	return key
+}
+
+// wireSummary leaves out the text of policies.
+func wireSummary(info *keys.Info) wire.Key {
 	key := wire.Key{
 		AccessKeyID: info.ID, User: info.Owner.User, Subject: info.Owner.Subject, OwnerARN: info.OwnerARN,
 		State: string(info.State), Disabled: info.Disabled, Description: info.Description, Creator: info.Creator,
 		CreatedAt: info.Created, ExpiresAt: info.Expires, OldSecretExpiresAt: info.OldSecretExpires,
 		LastUsedAt: info.LastUse.At, LastUsedService: info.LastUse.Service,
-		Narrowed: info.Policy != "" || len(info.Ceilings) > 0, Policy: info.Policy, Ceilings: info.Ceilings,
+		Narrowed: info.Policy != "" || len(info.Ceilings) > 0,
 	}
 	if id := info.Identity; id != nil {
 		key.Name, key.Groups, key.Roles, key.Claims = id.Name, id.Groups, id.Roles, map[string][]string{}

@@ -100,7 +100,7 @@ func (h holder) inlinePage(q *request) error {
 			return err
 		}
 		view.Document = laidOut(found.Document.Text())
-		view.Warnings = iamrules.Warnings(view.Document, policy.Identity)
+		view.Warnings = iamrules.Warnings(nil, view.Document, policy.Identity)
 	}
 	return q.show("inline", entityKinds[h.kind].Path, cmp.Or(view.Name, "New inline policy"), view)
 }

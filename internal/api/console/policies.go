@@ -51,7 +51,7 @@ func policyPage(q *request) error {
 	}
 	// Parsed as it is shown, so that a warning's line is the reader's.
 	view.Document = laidOut(view.Shown.Document.Text())
-	view.Warnings = iamrules.Warnings(view.Document, policy.Identity)
+	view.Warnings = iamrules.Warnings(nil, view.Document, policy.Identity)
 	versions, err := q.iam().ListPolicyVersions(q.ctx(), arn, whole)
 	view.Versions = partOf(q, versions.Items, err)
 	for _, version := range versions.Items {

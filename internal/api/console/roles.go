@@ -26,7 +26,7 @@ func rolePage(q *request) error {
 	trust := laidOut(role.Trust.Text())
 	return q.show("role", "/roles", role.Name, roleView{
 		holderView: roles.view(q, &role.Entity, role.Boundary), Description: role.Description, Trust: trust,
-		Longest: units.FormatDuration(time.Duration(role.MaxSessionSeconds) * time.Second), Warnings: iamrules.Warnings(trust, policy.Trust),
+		Longest: units.FormatDuration(time.Duration(role.MaxSessionSeconds) * time.Second), Warnings: iamrules.Warnings(q.caller.View.Home(""), trust, policy.Trust),
 	})
 }
 

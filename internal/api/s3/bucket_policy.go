@@ -53,13 +53,22 @@ func (x *exchange) putBucketPolicy() error {
 	if err != nil {
 		return apierr.New(http.StatusBadRequest, "MalformedPolicy", "%v", err)
 	}
-	return x.changeAccess(http.StatusNoContent, func(tx *directory.Tx) error {
+	if err := x.requireBucket(); err != nil {
+		return err
+	}
+	err = x.Directory.Update(x.r.Context(), func(tx *directory.Tx) error {
 		if block := directory.AccessBlocks.Get(tx.View, x.req.Bucket); block != nil && block.BlockPolicy && parsed.IsPublic() {
 			return apierr.AccessDenied("The policy is public, which the bucket's BlockPublicPolicy setting forbids; name its principals.")
 		}
 		directory.BucketPolicies.Put(tx, &directory.BucketPolicy{Bucket: x.req.Bucket, Document: tx.Bind(directory.NewDocument(parsed))})
 		return nil
 	})
+	if err == nil {
+		x.Decider.Warn(x.call, "arn:aws:s3:::"+x.req.Bucket, parsed.Warnings())
+		x.call.WriteWarnings(x.client.w.Header())
+		x.client.writeHeader(http.StatusNoContent)
+	}
+	return err
 }
 
 func (x *exchange) deleteBucketPolicy() error {

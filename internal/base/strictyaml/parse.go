@@ -44,7 +44,7 @@ func (d *decoder) parse(text []byte) *yaml.Node {
 			return nil
 		case isNull(document.Content[0]):
 		case root != nil:
-			d.failAt(document.Line, "", "a second YAML document starts here; remove the --- line")
+			d.failAt(document.Line+d.LinesBefore, "", "a second YAML document starts here; remove the --- line")
 			return nil
 		default:
 			root = document.Content[0]
@@ -67,17 +67,21 @@ func (d *decoder) syntaxError(err error, text []byte) {
 		line = max(line, 1)
 		message = `YAML gives a leading * or & a meaning; for a star, write "*", with the quotes`
 	case pasted:
-		message += fmt.Sprintf("; line %d has a no-break space, which YAML does not count as a space", bytes.Count(before, []byte("\n"))+1)
+		message += fmt.Sprintf("; line %d has a no-break space, which YAML does not count as a space", d.lineAfter(before))
 	case strings.Contains(message, "cannot start any token"):
 		line = max(line, 1) // the library leaves the first line unnumbered
 		message += "; indent with spaces, not tabs, and quote a value that starts with punctuation"
 	case curly >= 0:
 		char, _ := utf8.DecodeRune(text[curly:])
-		message += fmt.Sprintf("; line %d has %s", bytes.Count(text[:curly], []byte("\n"))+1, spelling.Lookalike(char))
+		message += fmt.Sprintf("; line %d has %s", d.lineAfter(text[:curly]), spelling.Lookalike(char))
 	default:
 		message += "; check the indentation and quotes here and just below"
 	}
-	d.failAt(line, "", "not valid YAML: %s", message)
+	d.failAt(line+d.LinesBefore, "", "not valid YAML: %s", message)
+}
+
+func (d *decoder) lineAfter(text []byte) int {
+	return d.LinesBefore + bytes.Count(text, []byte("\n")) + 1
 }
 
 // resolver replaces each alias by the node it names, and refuses YAML that would swallow a value.
@@ -90,6 +94,7 @@ type resolver struct {
 
 // resolve returns the number of nodes at and under node.
 func (r *resolver) resolve(node *yaml.Node) int {
+	node.Line += r.LinesBefore
 	switch {
 	case node.Kind == yaml.AliasNode:
 		size, ended := r.sizes[node.Alias]

@@ -34,6 +34,8 @@ type Validator interface {
 type Options struct {
 	// File names the text in messages.
 	File string
+	// LinesBefore is added to every line number, for text that is part of a file.
+	LinesBefore int
 	// LookupEnv gives the value of each ${VAR}, and of the ~ that starts a path: the value of a key that ends
 	// in file, dir or keytab. If it is nil, both are ordinary text.
 	LookupEnv func(name string) (string, bool)

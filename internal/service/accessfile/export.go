@@ -3,46 +3,50 @@ package accessfile
 import (
 	"bytes"
 	"errors"
+	"io"
 	"strings"
 	"unicode"
 
 	"go.yaml.in/yaml/v3"
 
 	"github.com/keylease/keylease/internal/base/jsontree"
+	"github.com/keylease/keylease/internal/base/spelling"
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
-// export writes the file that matches view.
-func export(view *directory.View) ([]byte, error) {
-	root := newMapping()
-	exportSection(root, view, policySection, func(entry mapping, p *directory.Policy) {
+// export writes the file that matches view, one entry at a time.
+func export(w io.Writer, view *directory.View) error {
+	out := &yamlWriter{w: w}
+	exportSection(out, view, policySection, func(entry mapping, p *directory.Policy) {
 		entry.setText("description", p.Description)
 		entry.set("document", documentNode(tree(p.Document())))
 	})
-	exportSection(root, view, groupSection, func(entry mapping, g *directory.Group) { entry.setPermissions(&g.Permissions) })
-	exportSection(root, view, roleSection, func(entry mapping, r *directory.Role) {
+	exportSection(out, view, groupSection, func(entry mapping, g *directory.Group) { entry.setPermissions(&g.Permissions) })
+	exportSection(out, view, roleSection, func(entry mapping, r *directory.Role) {
 		entry.setText("description", r.Description)
 		entry.setText("max_session", maxSessionText(r))
 		entry.set("trust", documentNode(tree(r.Trust)))
 		entry.setPermissions(&r.Permissions)
 	})
-	exportSection(root, view, userSection, func(entry mapping, u *directory.User) {
+	exportSection(out, view, userSection, func(entry mapping, u *directory.User) {
 		entry.setNames("groups", u.Groups)
 		entry.setPermissions(&u.Permissions)
 	})
-	exportGrants(root, view)
-
-	var out bytes.Buffer
-	encoder := yaml.NewEncoder(&out)
-	encoder.SetIndent(2)
-	err := errors.Join(encoder.Encode(root.Node), encoder.Close())
-	return out.Bytes(), err
+	if grants := grantsNode(view); len(grants.Content) > 0 {
+		out.entry("", grantsKey, grants)
+	}
+	return out.err
 }
 
-func exportSection[T any](root mapping, view *directory.View, s section[T], fill func(mapping, *T)) {
-	entries := newMapping()
+func exportSection[T any](out *yamlWriter, view *directory.View, s section[T], fill func(mapping, *T)) {
+	if s.table.Len(view) > 0 {
+		out.write([]byte(sectionOf[s.kind] + ":\n"))
+	}
 	for record := range s.table.All(view) {
+		if out.err != nil {
+			return
+		}
 		e, entry, tags := s.entity(record), newMapping(), newMapping()
 		if e.Path != "/" {
 			entry.setText("path", e.Path)
@@ -52,9 +56,34 @@ func exportSection[T any](root mapping, view *directory.View, s section[T], fill
 		}
 		entry.setUnlessEmpty("tags", tags.Node)
 		fill(entry, record)
-		entries.set(e.Name, entry.Node)
+		out.entry("  ", e.Name, entry.Node)
 	}
-	root.setUnlessEmpty(sectionOf[s.kind], entries.Node)
+}
+
+// yamlWriter keeps its first error, and writes nothing after it.
+type yamlWriter struct {
+	w   io.Writer
+	err error
+}
+
+func (y *yamlWriter) write(text []byte) {
+	if y.err == nil {
+		_, y.err = y.w.Write(text)
+	}
+}
+
+// entry has an encoder of its own, since an encoder keeps all that it has written.
+func (y *yamlWriter) entry(indent, key string, value *yaml.Node) {
+	var text bytes.Buffer
+	one, encoder := newMapping(), yaml.NewEncoder(&text)
+	one.set(key, value)
+	encoder.SetIndent(2)
+	y.err = errors.Join(y.err, encoder.Encode(one.Node), encoder.Close())
+	var indented []byte
+	for line := range bytes.Lines(text.Bytes()) {
+		indented = append(append(indented, indent...), line...)
+	}
+	y.write(indented)
 }
 
 // mapping builds YAML whose keys stay in the order in which they are set.
@@ -95,7 +124,7 @@ func (m mapping) setPermissions(p *directory.Permissions) {
 func textNode(text string) *yaml.Node {
 	node := &yaml.Node{Kind: yaml.ScalarNode, Tag: textTag, Value: text}
 	// Only double quotes carry every line end and odd space through YAML, and through an editor, unchanged.
-	if text == "<<" || strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
+	if text == "<<" || spelling.LookalikeAround(text) != "" || strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
 		node.Style = yaml.DoubleQuotedStyle
 	}
 	return node

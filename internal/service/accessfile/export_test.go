@@ -1,6 +1,7 @@
 package accessfile
 
 import (
+	"bytes"
 	"errors"
 	"math/rand/v2"
 	"testing"
@@ -48,8 +49,9 @@ func TestExportThenApplyChangesNothing(t *testing.T) {
 		}
 	})
 
-	exported, exportErr := export(directorytest.View(t, dir))
-	saved, saveErr := textfile.Normalize(exported)
+	var exported bytes.Buffer
+	exportErr := export(&exported, directorytest.View(t, dir))
+	saved, saveErr := textfile.Normalize(exported.Bytes())
 	f, parseErr := parse("exported", saved)
 	if err := errors.Join(exportErr, saveErr, parseErr); err != nil {
 		t.Fatal(err)

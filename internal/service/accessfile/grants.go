@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"go.yaml.in/yaml/v3"
+
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/state/directory"
 )
@@ -107,7 +109,7 @@ func (p *plan) matchGrant(wanted wantedGrant) {
 	}
 }
 
-func exportGrants(root mapping, view *directory.View) {
+func grantsNode(view *directory.View) *yaml.Node {
 	providers := newMapping()
 	var grantees mapping
 	var provider string
@@ -118,7 +120,7 @@ func exportGrants(root mapping, view *directory.View) {
 		}
 		grantees.setNames(grant.To, grant.Policies)
 	}
-	root.setUnlessEmpty(grantsKey, providers.Node)
+	return providers.Node
 }
 
 // settingsGrantsComment shows the grants that no file changes.

@@ -23,40 +23,60 @@ type file struct {
 	roles    []*directory.Role
 	users    []*directory.User
 	grants   map[string]map[string][]string
+	// seen has the spelling of each name, by kind and lower-cased name.
+	seen map[string]string
+	// trusts are reviewed last, since they may name users and roles that the file makes.
+	trusts []source
 	report
 }
 
 // parse checks all that needs no directory. Its error is of type strictyaml.Problems.
 func parse(name string, text []byte) (*file, error) {
-	var spec fileSpec
-	if _, err := strictyaml.Decode(text, &spec, strictyaml.Options{File: name}); err != nil {
-		return nil, err
+	f := &file{report: report{name: name, pieces: cut(text)}, grants: map[string]map[string][]string{}, seen: map[string]string{}}
+	for _, p := range f.pieces {
+		if len(p.body) > MaxPieceSize {
+			f.failAt(p.linesBefore+1, nil, "a file of over 16 MiB must have each section and each entry on lines of its own, as 'keylease export' writes it")
+			break
+		}
+		var spec fileSpec
+		warnings, err := strictyaml.Decode(p.text(), &spec, strictyaml.Options{File: name, LinesBefore: p.linesBefore})
+		if err != nil {
+			return nil, err
+		}
+		f.warn(warnings...)
+		f.add(&spec)
 	}
-	f := &file{report: report{name: name, text: text}}
-	f.grants = spec.Grants
-	f.policies = parseSection(f, iamrules.Policy, spec.Policies, f.policy)
-	f.groups = parseSection(f, iamrules.Group, spec.Groups, func(at place, name string, g holderSpec) *directory.Group {
+	return f, f.err()
+}
+
+func (f *file) add(spec *fileSpec) {
+	for provider, grants := range spec.Grants {
+		if _, repeated := f.grants[provider]; repeated {
+			f.failf(place{grantsKey, provider}, "this provider is given twice; keep one")
+		}
+		f.grants[provider] = grants
+	}
+	f.policies = appendSection(f.policies, f, iamrules.Policy, spec.Policies, f.policy)
+	f.groups = appendSection(f.groups, f, iamrules.Group, spec.Groups, func(at place, name string, g holderSpec) *directory.Group {
 		return &directory.Group{Entity: entity(name, g.Path, nil), Permissions: f.permissions(at, g, "")}
 	})
-	f.roles = parseSection(f, iamrules.Role, spec.Roles, f.role)
-	f.users = parseSection(f, iamrules.User, spec.Users, func(at place, name string, u userSpec) *directory.User {
+	f.roles = appendSection(f.roles, f, iamrules.Role, spec.Roles, f.role)
+	f.users = appendSection(f.users, f, iamrules.User, spec.Users, func(at place, name string, u userSpec) *directory.User {
 		return &directory.User{Entity: entity(name, u.Path, u.Tags), Permissions: f.permissions(at, u.holderSpec, u.Boundary), Groups: u.Groups}
 	})
-	return f, f.err()
 }
 
 func (f *file) isEmpty() bool {
 	return len(f.policies)+len(f.groups)+len(f.roles)+len(f.users)+len(f.grants) == 0
 }
 
-func parseSection[S, T any](f *file, kind iamrules.Kind, specs map[string]S, record func(at place, name string, spec S) *T) (records []*T) {
-	seen := map[string]string{}
+func appendSection[S, T any](records []*T, f *file, kind iamrules.Kind, specs map[string]S, record func(at place, name string, spec S) *T) []*T {
 	for _, name := range slices.Sorted(maps.Keys(specs)) {
-		at := place{sectionOf[kind], name}
-		if other, repeated := seen[strings.ToLower(name)]; repeated {
+		at, folded := place{sectionOf[kind], name}, string(kind)+"/"+strings.ToLower(name)
+		if other, repeated := f.seen[folded]; repeated {
 			f.failf(at, "this is the same %s as %s, since names ignore case; keep one", kind.Noun(), other)
 		}
-		seen[strings.ToLower(name)] = name
+		f.seen[folded] = name
 		records = append(records, record(at, name, specs[name]))
 	}
 	return records
@@ -98,14 +118,27 @@ func (f *file) document(at place, node *yaml.Node, kind policy.Kind) *directory.
 		return nil
 	}
 	source := policySource(node)
+	source.at = at
 	document, err := iamrules.ParseDocument(source.text, kind)
-	if flaw, located := errors.AsType[*policy.Error](err); located {
-		if flaw.Path != "" {
-			at = at.in(flaw.Path)
-		}
-		f.failAt(source.fileLine(flaw.Line), at, flaw.Message)
-	} else if err != nil {
+	switch flaw, located := errors.AsType[*policy.Error](err); {
+	case located:
+		f.failAt(source.fileLine(flaw.Line), at.in(flaw.Path), flaw.Message)
+	case err != nil:
 		f.refuse(at, err)
+	case kind == policy.Trust:
+		f.trusts = append(f.trusts, source)
+	case len(f.warnings) < maxWarnings:
+		f.warnOf(source, iamrules.Warnings(nil, document.Text(), kind))
 	}
 	return document
+}
+
+// allWarnings adds those of the trust policies, and sorts them by line.
+func (f *file) allWarnings(view *directory.View) []strictyaml.Problem {
+	all := report{name: f.name, warnings: slices.Clone(f.warnings)}
+	for _, trust := range f.trusts {
+		all.warnOf(trust, iamrules.Warnings(view.Home(""), trust.text, policy.Trust))
+	}
+	slices.SortStableFunc(all.warnings, byLine)
+	return all.warnings
 }

@@ -1,6 +1,7 @@
 package accessfile
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -8,12 +9,15 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/strictyaml"
 )
 
 // maxProblems bounds the search for lines and suggestions in a file that is wrong throughout.
 const maxProblems = 20
+
+const maxWarnings = 200
 
 // place is the keys that lead to a value.
 type place []string
@@ -23,18 +27,38 @@ func (p place) in(key string) place { return append(slices.Clip(p), key) }
 // report gathers what is wrong with a file that has the right shape.
 type report struct {
 	name     string
-	text     []byte
-	root     *yaml.Node // read at the first problem
+	pieces   []piece
 	problems strictyaml.Problems
+	warnings []strictyaml.Problem
+	// root is the tree of the piece that was last searched.
+	root   *yaml.Node
+	rootOf *piece
 }
 
 func (r *report) isFull() bool { return len(r.problems) >= maxProblems }
 
 func (r *report) failAt(line int, at place, message string) {
 	if !r.isFull() {
-		r.problems = append(r.problems, strictyaml.Problem{File: r.name, Line: line, Key: fmt.Sprintf("%.300s", strings.Join(at, ".")), Message: message})
+		r.problems = append(r.problems, r.problem(line, at, message))
 	}
 }
+
+func (r *report) problem(line int, at place, message string) strictyaml.Problem {
+	key := strings.TrimSuffix(strings.Join(at, "."), ".")
+	return strictyaml.Problem{File: r.name, Line: line, Key: fmt.Sprintf("%.300s", key), Message: message}
+}
+
+func (r *report) warn(warnings ...strictyaml.Problem) {
+	r.warnings = append(r.warnings, warnings[:min(len(warnings), maxWarnings-len(r.warnings))]...)
+}
+
+func (r *report) warnOf(s source, warnings []policy.Warning) {
+	for _, warning := range warnings {
+		r.warn(r.problem(s.fileLine(warning.Line), s.at.in(warning.Path), warning.Message))
+	}
+}
+
+func byLine(a, b strictyaml.Problem) int { return cmp.Compare(a.Line, b.Line) }
 
 func (r *report) failf(at place, format string, args ...any) {
 	if !r.isFull() {
@@ -49,20 +73,38 @@ func (r *report) err() error {
 	if len(r.problems) == 0 {
 		return nil
 	}
-	slices.SortStableFunc(r.problems, func(a, b strictyaml.Problem) int { return cmp.Compare(a.Line, b.Line) })
+	slices.SortStableFunc(r.problems, byLine)
 	return r.problems
 }
 
 // line returns the line of a place or, if the file does not spell it out, of the nearest one around it.
 func (r *report) line(at place) (line int) {
-	if r.root == nil {
-		r.root = new(yaml.Node)
-		_ = yaml.Unmarshal(r.text, r.root) // it has been decoded once
+	deepest := 0
+	for i := range r.pieces {
+		p := &r.pieces[i]
+		if len(r.pieces) > 1 && !bytes.Contains(p.body, []byte(at[min(1, len(at)-1)])) {
+			continue
+		}
+		if r.rootOf != p {
+			r.root, r.rootOf = new(yaml.Node), p
+			_ = yaml.Unmarshal(p.text(), r.root) // its syntax is checked when it is decoded
+		}
+		if found, depth := lineIn(r.root, at); depth > deepest {
+			line, deepest = found+p.linesBefore, depth
+		}
+		if deepest > 1 {
+			break
+		}
 	}
-	if len(r.root.Content) == 0 {
-		return 0
+	return line
+}
+
+// lineIn follows at as far as it leads.
+func lineIn(document *yaml.Node, at place) (line, depth int) {
+	if len(document.Content) == 0 {
+		return 0, 0
 	}
-	node := r.root.Content[0]
+	node := document.Content[0]
 	for _, key := range at {
 		if node.Kind != yaml.MappingNode {
 			break
@@ -72,7 +114,7 @@ func (r *report) line(at place) (line int) {
 		if i < 0 {
 			break
 		}
-		line, node = pairs[i][0].Line, pairs[i][1]
+		line, node, depth = pairs[i][0].Line, pairs[i][1], depth+1
 	}
-	return line
+	return line, depth
 }

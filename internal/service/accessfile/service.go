@@ -5,11 +5,13 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/strictyaml"
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/state/directory"
 )
@@ -25,26 +27,41 @@ type Service struct{ IAM *iamops.Service }
 // Request is a file to apply.
 type Request struct {
 	// Name is what errors call the file.
-	Name          string
-	Text          []byte
+	Name string
+	Text []byte
+	// Gzip says that Text is compressed.
+	Gzip          bool
 	DryRun, Prune bool
+	// Strict refuses a file that has warnings.
+	Strict bool
+}
+
+// Result is what a file changed, and what in it may not do what was meant.
+type Result struct {
+	Changes  []Change
+	Warnings []strictyaml.Problem
 }
 
 var errDryRun = errors.New("dry run")
 
 // Apply makes the directory match a file, all or nothing, and returns the difference.
-func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Principal, req Request) (changes []Change, err error) {
+func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Principal, req Request) (result Result, err error) {
 	ask := request(call, caller, applyAction)
 	ask.Target = fmt.Sprintf("file sha256:%x, dry run %t, prune %t", sha256.Sum256(req.Text), req.DryRun, req.Prune)
 	if err := s.IAM.Decider.Decide(ctx, ask); err != nil {
-		return nil, err
+		return Result{}, err
+	}
+	if req.Gzip {
+		if req.Text, err = expand(req.Text); err != nil {
+			return Result{}, err
+		}
 	}
 	f, err := parse(req.Name, req.Text)
 	if err != nil {
-		return nil, invalidFile(err)
+		return Result{}, invalidFile(err)
 	}
 	if req.Prune && f.isEmpty() {
-		return nil, apierr.Validation("The file names nothing, so pruning would delete everything; check that it is the right file.")
+		return Result{}, apierr.Validation("The file names nothing, so pruning would delete everything; check that it is the right file.")
 	}
 	// A dry run does all the same work and then drops it, so it meets the same refusals.
 	err = s.IAM.Directory.Update(ctx, func(tx *directory.Tx) (err error) {
@@ -52,8 +69,11 @@ func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Prin
 			return apierr.AccessDenied("Your right to %s ended while the request was under way.", applyAction)
 		}
 		couldAssume := s.mayAssumeAgain(ctx, call, caller, tx.View)
-		if changes, err = f.apply(s.IAM, tx, req.Prune); err != nil {
+		if result.Changes, err = f.apply(s.IAM, tx, req.Prune); err != nil {
 			return invalidFile(err)
+		}
+		if result.Warnings = f.allWarnings(tx.View); req.Strict && result.Warnings != nil {
+			return apierr.New(http.StatusBadRequest, "AccessFileWarnings", "%s", strictyaml.Problems(result.Warnings))
 		}
 		if !s.mayApply(ctx, call, caller, tx.View) || couldAssume && !s.mayAssumeAgain(ctx, call, caller, tx.View) {
 			return apierr.New(http.StatusConflict, "LockedOut", "After this file, %s could no longer apply files, so nothing was changed. "+
@@ -65,18 +85,23 @@ func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Prin
 		return nil
 	})
 	if err != nil && !errors.Is(err, errDryRun) {
-		return nil, err
+		return Result{}, err
 	}
-	return changes, nil
+	return result, nil
 }
 
-// Export returns the file that matches the directory.
-func (s Service) Export(ctx context.Context, call *authz.Call, caller *authn.Principal) ([]byte, error) {
+// Export returns a function that writes the file that matches the directory, in whole lines.
+func (s Service) Export(ctx context.Context, call *authz.Call, caller *authn.Principal) (func(io.Writer) error, error) {
 	if err := s.IAM.Decider.Decide(ctx, request(call, caller, exportAction)); err != nil {
 		return nil, err
 	}
-	text, err := export(caller.View)
-	return append(text, settingsGrantsComment(s.IAM.Rules, caller.View)...), err
+	return func(w io.Writer) error {
+		err := export(w, caller.View)
+		if err == nil {
+			_, err = w.Write(settingsGrantsComment(s.IAM.Rules, caller.View))
+		}
+		return err
+	}, nil
 }
 
 func request(call *authz.Call, caller *authn.Principal, action string) *authz.Request {

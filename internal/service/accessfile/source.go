@@ -17,6 +17,7 @@ const (
 
 // source is a policy as JSON, with the way back from its lines to the file's.
 type source struct {
+	at    place
 	text  string
 	lines []int
 }

@@ -29,14 +29,14 @@ func (o *Operator) changeWithDocument(ctx context.Context, a ask, text string, k
 	if err != nil {
 		return err
 	}
-	document, err := iamrules.ParseDocument(text, kind)
+	document, err := iamrules.ParseDocumentAt(o.view.Home(""), text, kind)
 	if err != nil {
 		return err
 	}
 	if err := o.commit(ctx, resource, func(tx *directory.Tx) error { return change(tx, document) }, a); err != nil {
 		return err
 	}
-	o.service.Decider.Warn(o.call, resource.ARN, iamrules.Warnings(document.Text(), kind))
+	o.service.Decider.Warn(o.call, resource.ARN, iamrules.Warnings(o.view.Home(""), document.Text(), kind))
 	return nil
 }
 

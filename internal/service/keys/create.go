@@ -114,7 +114,7 @@ func (o *Operator) add(ctx context.Context, action string, spec *Spec, key *dire
 		return nil
 	})
 	if err == nil {
-		s.Decider.Warn(o.call, key.ID, iamrules.Warnings(spec.Policy, policy.Identity))
+		s.Decider.Warn(o.call, key.ID, iamrules.Warnings(nil, spec.Policy, policy.Identity))
 	}
 	return info, err
 }

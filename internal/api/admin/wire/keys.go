@@ -60,6 +60,8 @@ type Key struct {
 	Narrowed bool       `json:"narrowed"`
 	Policy   string     `json:"policy,omitempty"`
 	Ceilings [][]string `json:"ceilings,omitempty"`
+	// Warnings are the slips in Policy, each with its line.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // KeyWithHandle is a key whose secret waits to be retrieved.
