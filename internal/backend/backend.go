@@ -37,7 +37,12 @@ type Request struct {
 	PayloadSHA256 string
 	// Trailer is a checksum that the client sends after the payload, or nil.
 	Trailer *Trailer
+	// DeletesVersions says that the list of a DeleteObjects has an id of which IsVersion is true.
+	DeletesVersions bool
 }
+
+// IsVersion reports whether an id names a version that only a versioned bucket can have.
+func IsVersion(id string) bool { return id != "" && id != "null" }
 
 // CopySource names the object that a copy reads.
 type CopySource struct {
@@ -60,4 +65,6 @@ type Response struct {
 	Body io.ReadCloser
 	// Buffered is the memory that Body holds until it is closed, if that can be large.
 	Buffered int64
+	// Redact, if set, must be applied to each message in the Body of a success before a client sees it.
+	Redact func(message string) string
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/keylease/keylease/internal/api/s3"
 	"github.com/keylease/keylease/internal/backend"
+	"github.com/keylease/keylease/internal/backend/guard"
 	"github.com/keylease/keylease/internal/backend/local"
 	"github.com/keylease/keylease/internal/backend/remote"
 	"github.com/keylease/keylease/internal/base/quota"
@@ -28,6 +29,9 @@ func (s *wiring) addGateway(context.Context) error {
 			return err
 		}
 		routes[i].Backend = s.metrics.Backend(settings.Name, routes[i].Backend)
+		if !settings.Builtin {
+			routes[i].Backend = guard.New(settings.Name, routes[i].Backend, s.locks, s.directory)
+		}
 		routes[i].Gate = s.listeners.capacity.Gate(settings.Name)
 	}
 	limit := cfg.Limits.PerIdentity

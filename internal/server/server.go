@@ -20,6 +20,7 @@ import (
 	"github.com/keylease/keylease/internal/state/audit"
 	"github.com/keylease/keylease/internal/state/cluster"
 	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/lock"
 )
 
 // Options are what a server takes from its surroundings.
@@ -38,6 +39,7 @@ type Server struct {
 	lifetime
 	directory    *directory.Directory
 	member       *cluster.Member // nil on SQLite
+	locks        *lock.Locks
 	trail        *audit.Trail
 	history      *audit.History
 	metrics      *metrics.Metrics
@@ -58,6 +60,7 @@ func New(ctx context.Context, options Options) (*Server, error) {
 	s := newServer(options)
 	for _, step := range []func(context.Context) error{
 		s.openState,
+		s.addLocks,
 		s.openAudit,
 		s.addUpkeep,
 		s.listen,

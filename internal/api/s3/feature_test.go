@@ -14,6 +14,11 @@ import (
 func startWithFeatures(t *testing.T, features string) *gateway {
 	store := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
+		for name := range r.URL.Query() {
+			if name != "id" {
+				fmt.Fprintf(w, "<%s>", name)
+			}
+		}
 		fmt.Fprintf(w, "%s %s %s %v", r.Method, r.URL.RequestURI(), body, r.Header)
 	}))
 	t.Cleanup(store.Close)

@@ -108,19 +108,26 @@ func (s *Store) screenError(ctx context.Context, req *backend.Request, resp *bac
 	return resp, nil
 }
 
-func (s *Store) scrub(doc *errorDocument, id *identity) {
-	hide := func(text string) string {
-		for _, private := range []string{id.token.Reveal(), id.AccessKeyID, s.host, s.hostname} {
-			if private != "" {
-				text = strings.ReplaceAll(text, private, secret.Redacted)
-			}
+// redact hides our key and the store's address.
+func (s *Store) redact(text string, id *identity) string {
+	for _, private := range []string{id.token.Reveal(), id.AccessKeyID, s.host, s.hostname} {
+		if private != "" {
+			text = strings.ReplaceAll(text, private, secret.Redacted)
 		}
-		return text
 	}
+	return text
+}
+
+// redactMessage hides any other address too, since a cluster may name its nodes.
+func (s *Store) redactMessage(message string, id *identity) string {
+	return ipAddress.ReplaceAllLiteralString(s.redact(message, id), secret.Redacted)
+}
+
+func (s *Store) scrub(doc *errorDocument, id *identity) {
 	doc.XMLName.Space = ""
-	doc.Message = ipAddress.ReplaceAllLiteralString(hide(doc.Message), secret.Redacted) // a cluster may name its nodes
+	doc.Message = s.redactMessage(doc.Message, id)
 	doc.Details = slices.DeleteFunc(doc.Details, func(d textElement) bool { return slices.Contains(privateDetails, d.XMLName.Local) })
 	for i, detail := range doc.Details {
-		doc.Details[i] = textElement{xml.Name{Local: detail.XMLName.Local}, hide(detail.Text)}
+		doc.Details[i] = textElement{xml.Name{Local: detail.XMLName.Local}, s.redact(detail.Text, id)}
 	}
 }

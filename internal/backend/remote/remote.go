@@ -109,15 +109,8 @@ func tlsConfig(serverName, caFile string) (*tls.Config, error) {
 
 // Do implements backend.Backend. A ContentLength of -1 is sent in HTTP's chunked coding.
 func (s *Store) Do(ctx context.Context, req *backend.Request) (*backend.Response, error) {
-	switch subresource := subresourceOf(req); {
-	case subresource != "" && req.Method == http.MethodGet:
-		return s.readSubresource(ctx, req, subresource)
-	case subresource != "" && req.Key == "":
-		return s.changeSubresource(ctx, req, subresource)
-	case misreadsSource(req):
+	if misreadsSource(req) {
 		return s.relayPart(ctx, req)
-	case mayIgnoreWriteOnce(req):
-		return s.writeOnce(ctx, req)
 	}
 	return s.send(ctx, req)
 }
@@ -155,8 +148,11 @@ func (s *Store) deliver(ctx context.Context, m *message) (*backend.Response, err
 		return s.screenError(ctx, req, resp, identity)
 	}
 	s.checksums.observe(req, resp.Header)
-	if req.Operation == "CreateBucket" {
+	switch req.Operation {
+	case "CreateBucket":
 		resp.Header.Set("Location", "/"+req.Bucket) // the store's may be a URL
+	case "DeleteObjects":
+		resp.Redact = func(message string) string { return s.redactMessage(message, identity) }
 	}
 	return resp, nil
 }
