@@ -47,6 +47,9 @@ func TestEveryCredentialOfAnIdentityCountsTogether(t *testing.T) {
 	_, err := getText(t, s, s.Assume(bob, role, ""), "refused")
 	servertest.WantCode(t, err, "NoSuchKey")
 	wantSamples(t, s, "keylease_identity_refusals_total 3", `keylease_s3_failures_total{operation="PutObject",reason="throttled"} 3`)
+	if strings.Contains(s.LogText(), "SlowDown") {
+		t.Error("a flood of refusals would fill the log")
+	}
 
 	must(t, s.ReloadWith("limits: {per_identity: {concurrent: 2}}"))
 	holdUpload(t, s, alice)

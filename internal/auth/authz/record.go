@@ -9,6 +9,7 @@ import (
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/state/audit"
 	"github.com/keylease/keylease/internal/state/session"
 )
@@ -154,7 +155,8 @@ func (d *Decider) recordRefusal(call *Call, event *audit.Event, err error) {
 		reason = refusal.Cause.Error()
 	}
 	event.Outcome, event.Code, event.Reason = audit.Refused, refusal.Code, clip(reason, maxReasonLength)
-	if refusal.Status >= http.StatusInternalServerError && refusal.Status != http.StatusNotImplemented {
+	// A refusal for lack of room is no fault, and comes in floods.
+	if refusal.Status >= http.StatusInternalServerError && refusal.Status != http.StatusNotImplemented && !quota.IsRefusal(err) {
 		d.Log.Error("request failed", "request_id", event.RequestID, "service", event.Service, "operation", event.Operation, "error", err)
 	}
 	d.record(call, event)
