@@ -52,6 +52,7 @@ type WebIdentityProvider struct {
 	RolesClaim    string   `yaml:"roles_claim"`
 	ExtraClaims   []string `yaml:"extra_claims"`
 	GroupFilter   []string `yaml:"group_filter"`
+	SplitClaims   bool     `yaml:"split_claims"`
 
 	JWKSURI         string        `yaml:"jwks_uri"`
 	CAFile          string        `yaml:"ca_file"`

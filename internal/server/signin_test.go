@@ -40,7 +40,7 @@ func standIns(t *testing.T) string {
 		case strings.Contains(string(body), `"access":"unknown"`):
 			http.NotFound(w, r)
 		default:
-			fmt.Fprintf(w, `{"credential":{"secret":%q},"token":{"issued_at":"2020-01-01T00:00:00Z","expires_at":"2020-01-02T00:00:00Z",
+			fmt.Fprintf(w, `{"credential":{"secret":%q},"token":{"issued_at":"2120-01-01T00:00:00Z","expires_at":"2120-01-02T00:00:00Z",
 				"user":{"id":"u1","name":"alice","domain":{}},"project":{"id":"p1","domain":{}},"roles":[{"name":"member"}]}}`, ec2.SecretAccessKey)
 		}
 	}))

@@ -27,6 +27,9 @@ func KerberosRoutes(provider *kerberos.Provider, keys *kerberos.Keys, authentica
 			w.Header().Set("WWW-Authenticate", kerberos.Scheme)
 			return nil, err
 		}
+		if id, err = provider.Settle(view, id); err != nil {
+			return nil, err
+		}
 		return authenticator.ForIdentity(view, id)
 	}
 	issue := func(ctx context.Context, req *Request) (any, error) {

@@ -90,6 +90,9 @@ func (b *Broker) newOrder(call *authz.Call, caller *authn.Principal, kind sessio
 		draft.OriginKey, draft.KeyExpires = key.ID, key.Expires
 	} else {
 		draft.Identity = b.Authenticator.Carried(caller.Identity)
+		if caller.Identity != nil {
+			draft.NotAfter = caller.Identity.NotAfter
+		}
 	}
 	if parent := caller.Session; parent != nil {
 		draft.NotAfter = parent.NotAfter

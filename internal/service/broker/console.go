@@ -108,7 +108,7 @@ func (b *Broker) IssueFromConsole(ctx context.Context, call *authz.Call, console
 	if err != nil {
 		return nil, err
 	}
-	if o.lastStart = console.Session.Proof.Expires; ask.RoleARN != "" {
+	if o.lastStart, o.draft.NotAfter = console.Session.Proof.Expires, console.Session.NotAfter; ask.RoleARN != "" {
 		return b.issueRole(ctx, o, assumeRole)
 	}
 	return b.decide(ctx, o, &authz.Request{Action: assumeRole, Resource: caller.ARN, Need: authz.NoDeny})

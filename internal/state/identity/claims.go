@@ -48,6 +48,9 @@ func (id *Identity) Attribute(key string) (values []string, known bool) {
 		}
 	}
 	covers := func(withheld string) bool {
+		if parent, inside := strings.CutSuffix(withheld, Inside); inside && matches == 0 && strings.HasPrefix(name, strings.ToLower(parent)+".") {
+			return true
+		}
 		return strings.EqualFold(withheld, name) || withheld == OtherClaims && matches == 0 && values == nil
 	}
 	if matches > 1 || slices.ContainsFunc(id.Withheld, covers) {

@@ -2,7 +2,10 @@
 // An identity grants nothing by itself: its groups, roles and claims are attributes for policies.
 package identity
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // Identity is a person or workload that a provider has authenticated. It is stored in tokens and
 // with keys, so it holds no secret and is not changed once made.
@@ -24,10 +27,17 @@ type Identity struct {
 	Withheld []string `json:"withheld,omitempty"`
 	// Fingerprint is the hex SHA-256 of the token or assertion that proved the identity.
 	Fingerprint string `json:"fingerprint,omitempty"`
+
+	// AsOf is when the provider gave its word, if that was before the sign-in, and NotAfter, if set, is when
+	// the outside key that proved the identity ends. Neither is stored.
+	AsOf, NotAfter time.Time `json:"-"`
 }
 
 // OtherClaims stands, in Withheld, for every claim that the identity does not have.
 const OtherClaims = "*"
+
+// Inside follows a claim's name, in Withheld, to stand for every claim nested in that one.
+const Inside = ".*"
 
 // Claim is an attribute with one value or several.
 type Claim struct {

@@ -164,9 +164,10 @@ func TestReplayIsRefusedOnAnotherNodeAndAfterARestart(t *testing.T) {
 		replay.Header.Set("Authorization", sent.Load().(string))
 		answer, err := node.HTTP.Do(replay)
 		harness.Check(t, err)
-		if answer.Body.Close(); answer.StatusCode != http.StatusUnauthorized || !strings.Contains(node.Log(t), "a replay") {
+		if answer.Body.Close(); answer.StatusCode != http.StatusUnauthorized {
 			t.Errorf("got %s, want 401 for a replay", answer.Status)
 		}
+		node.AwaitLog(t, "a replay")
 	}
 }
 

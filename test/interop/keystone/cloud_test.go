@@ -35,6 +35,7 @@ type reply struct {
 	User, Project   struct{ ID string }
 	Roles, Projects []struct{ ID string }
 	Credential      struct{ Access, Secret string }
+	Application     struct{ ID string } `json:"application_credential"`
 	token           string
 }
 

@@ -90,9 +90,7 @@ func TestWithKeystonesDefaultPolicy(t *testing.T) {
 		}
 		c.wantCalls(t, "verify validate verify verify")
 		for _, cause := range []string{"the signature is wrong", "neither keylease nor Keystone", "none is in keystone.accepted_roles"} {
-			if !strings.Contains(server.Log(t), cause) {
-				t.Errorf("the log lacks the cause %q", cause)
-			}
+			server.AwaitLog(t, cause)
 		}
 	})
 

@@ -189,7 +189,7 @@ func (d *Downloader) answer(_ context.Context, caller *engine.Caller, questions 
 		return answer{}, unavailable(err)
 	}
 	s.engine.AddMemberships(caller)
-	got := answer{Result: engine.Result{Allowed: true}}
+	got := answer{Result: engine.Result{Allowed: len(questions) > 0 || s.engine.GivesAnything(caller)}}
 	for _, q := range questions {
 		for _, access := range q.accesses {
 			if got = (answer{s.engine.Decide(caller, q.resource, access), q.resource, access}); !got.Allowed {

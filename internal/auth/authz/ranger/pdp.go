@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -100,12 +101,37 @@ func (p *PDP) answer(ctx context.Context, caller *engine.Caller, questions []que
 		if q.resource[len(q.resource)-1].Value == "*" {
 			return answer{}, errWildcardKey
 		}
-		if got, err = p.ask(ctx, caller, q); err != nil || !got.Allowed {
+		if got, err = p.askEverySpelling(ctx, caller, q); err != nil || !got.Allowed {
 			break
 		}
 	}
 	if err != nil {
 		return answer{}, unavailable(err)
+	}
+	return got, nil
+}
+
+// askEverySpelling asks again under the names that usersync would give, and heeds only a denial there.
+func (p *PDP) askEverySpelling(ctx context.Context, caller *engine.Caller, q question) (answer, error) {
+	got, err := p.ask(ctx, caller, q)
+	if err != nil || !got.Allowed {
+		return got, err
+	}
+	synced := *caller
+	synced.User, synced.Groups = strings.ToLower(caller.User), slices.Clip(caller.Groups)
+	for _, group := range caller.Groups {
+		if name := engine.SyncedGroup(group); name != group {
+			synced.Groups = append(synced.Groups, name)
+		}
+	}
+	if synced.User == caller.User && len(synced.Groups) == len(caller.Groups) {
+		return got, nil
+	}
+	// An answer tells of only the first access type that is refused, and a later one may be denied.
+	for _, access := range q.accesses {
+		if again, err := p.ask(ctx, &synced, question{q.resource, []string{access}}); err != nil || !again.Allowed && again.Policy != nil {
+			return again, err
+		}
 	}
 	return got, nil
 }

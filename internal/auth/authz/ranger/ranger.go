@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/auth/authz/ranger/engine"
 )
@@ -26,7 +27,7 @@ type Source interface {
 	Close()
 
 	// answer stops at the first access type that is not allowed. With no questions, it allows a caller
-	// that it could judge now.
+	// that it could judge now, unless it can tell that the policies give that caller nothing.
 	answer(ctx context.Context, caller *engine.Caller, questions []question) (answer, error)
 }
 
@@ -76,6 +77,10 @@ func (a *Authorizer) Authorize(ctx context.Context, req *authz.Request, action s
 	if err != nil {
 		return authz.Verdict{}, err
 	}
+	// A session is also how an administrator reaches IAM, where Ranger has no say.
+	if len(questions) == 0 && !got.Allowed {
+		got.Allowed = slices.ContainsFunc(req.Principal.Policies, func(p authn.NamedPolicy) bool { return p.Policy.AllowsAdministering() })
+	}
 	return got.verdict(caller), nil
 }
 
@@ -105,6 +110,10 @@ func (a *answer) verdict(caller *engine.Caller) authz.Verdict {
 	who := fmt.Sprintf("user %q", caller.User) + listed(" in the groups", caller.Groups) + listed(" with the roles", caller.Roles)
 	if caller.User == "" {
 		who = fmt.Sprintf("role %q", caller.Roles[0])
+	}
+	if a.resource == nil {
+		verdict.Reason = "no policy gives anything to " + who
+		return verdict
 	}
 	what := fmt.Sprintf("%s on %.400s to %s", a.access, resourceName(a.resource), who)
 	switch verdict.Explicit = a.Policy != nil; {

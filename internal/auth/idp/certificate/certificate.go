@@ -117,7 +117,7 @@ func (p *Provider) identify(chain []*x509.Certificate) (*identity.Identity, erro
 	id := &identity.Identity{Provider: p.settings.Name, Subject: subject, Fingerprint: hex.EncodeToString(digest[:])}
 	p.Describe(id)
 	claim := func(name string, values ...string) {
-		if len(values) > 0 && values[0] != "" {
+		if values = slices.DeleteFunc(slices.Clone(values), func(value string) bool { return value == "" }); len(values) > 0 {
 			id.Claims = append(id.Claims, identity.Claim{Name: name, Values: values})
 		}
 	}

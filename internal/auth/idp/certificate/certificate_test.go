@@ -48,7 +48,7 @@ func wantRefused(t *testing.T, err error, cause string) {
 func TestConditionKeys(t *testing.T) {
 	p, ca := newProvider(t, config.SubjectFromEither)
 	id, err := verify(p, nil, certs.Issue(t, ca, certs.Named("job", "spiffe://a.test/job"), func(c *x509.Certificate) {
-		c.SerialNumber, c.Subject.Organization, c.Subject.OrganizationalUnit = big.NewInt(0x0abc), []string{"Acme"}, []string{"a", "b"}
+		c.SerialNumber, c.Subject.Organization, c.Subject.OrganizationalUnit = big.NewInt(0x0abc), []string{"Acme"}, []string{"", "a", "b"}
 	}))
 	if err != nil || id.ID() != "certs:spiffe://a.test/job" || id.ProviderARN != "arn:aws:iam::000000000000:certificate-provider/certs" {
 		t.Fatalf("got %+v, %v", id, err)

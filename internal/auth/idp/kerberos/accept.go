@@ -53,7 +53,7 @@ func (p *Provider) Accept(ctx context.Context, authorization string, source neti
 	}); err != nil {
 		return nil, errRefused.Because(err)
 	}
-	id, err := p.identify(&request.Ticket.DecryptedEncPart)
+	id, err := p.identify(&request.Ticket.DecryptedEncPart, p.accountName(&request.Ticket, table))
 	if err != nil {
 		return nil, errRefused.Because(err)
 	}
@@ -106,21 +106,37 @@ func parseHeader(authorization string) (*messages.APReq, error) {
 }
 
 // identify reads only what the KDC wrote.
-func (p *Provider) identify(ticket *messages.EncTicketPart) (*identity.Identity, error) {
+func (p *Provider) identify(ticket *messages.EncTicketPart, account string) (*identity.Identity, error) {
 	components, realm := ticket.CName.NameString, ticket.CRealm
 	principal := strings.Join(components, "/") + "@" + realm
 	switch {
 	case !slices.Contains(p.realms, realm):
 		return nil, fmt.Errorf("the realm of %.255q is not in kerberos.realms", principal)
-	case len(ticket.Transited.Contents) > 0 && !types.IsFlagSet(&ticket.Flags, flags.TransitedPolicyChecked):
-		return nil, fmt.Errorf("the ticket of %.255q came through other realms, and the KDC has not checked that path", principal)
+	// Active Directory filters by its trusts instead, and never sets the flag (MS-KILE 3.1.5.4).
+	case account == "" && !types.IsFlagSet(&ticket.Flags, flags.TransitedPolicyChecked) && !p.acceptsAll(string(ticket.Transited.Contents)):
+		return nil, fmt.Errorf("the ticket of %.255q came through other realms, %.255q, which neither the KDC has checked nor kerberos.realms lists",
+			principal, ticket.Transited.Contents)
 	case len(components) == 0 || len(principal) > maxPrincipalLength ||
 		slices.ContainsFunc(components, func(component string) bool { return !componentShape.MatchString(component) }):
 		return nil, fmt.Errorf("%.255q cannot be an access key id, which has up to %d letters, digits and _.$+-", principal, maxPrincipalLength)
 	case components[0] == "WELLKNOWN":
 		return nil, errors.New("the ticket is anonymous")
 	}
+	if len(components) > 1 || !componentShape.MatchString(account) {
+		account = "" // a service's name is not its account's
+	}
+	return p.identityOf(principal, account), nil
+}
+
+// acceptsAll takes a ticket's transited realms. It does not expand their short forms, which so match no realm.
+func (p *Provider) acceptsAll(transited string) bool {
+	return transited == "" || !slices.ContainsFunc(strings.Split(transited, ","), func(realm string) bool { return !slices.Contains(p.realms, realm) })
+}
+
+func (p *Provider) identityOf(principal, account string) *identity.Identity {
 	id := &identity.Identity{Provider: p.settings.Name, Subject: principal}
-	p.Describe(id)
-	return id, nil
+	if p.Describe(id); account != "" {
+		id.Claims = append(id.Claims, identity.Claim{Name: accountClaim, Values: []string{account}})
+	}
+	return id
 }

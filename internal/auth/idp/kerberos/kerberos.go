@@ -129,14 +129,22 @@ func (p *Provider) PolicyNames(id *identity.Identity) []string {
 // CheckPattern implements authn.PatternGrantor.
 func (p *Provider) CheckPattern(pattern string) error { return config.CheckPrincipalPattern(pattern) }
 
-// Matches implements authn.PatternGrantor. A pattern is a realm or a principal, by default of the service's realm.
+// Matches implements authn.PatternGrantor. It ignores case for Active Directory's accounts.
 func (p *Provider) Matches(pattern string, id *identity.Identity) bool {
+	return p.matches(pattern, id.Subject, accountOf(id) != "")
+}
+
+// matches takes a pattern for a realm or a principal, by default of the service's realm.
+func (p *Provider) matches(pattern, principal string, anyCase bool) bool {
 	if slices.Contains(p.realms, pattern) {
-		return strings.HasSuffix(id.Subject, "@"+pattern)
+		return strings.HasSuffix(principal, "@"+pattern)
 	}
 	if !strings.Contains(pattern, "@") {
 		pattern += "@" + p.realm
 	}
-	matches, _ := path.Match(pattern, id.Subject) // CheckPattern allows only *, so no pattern is malformed
+	if anyCase {
+		pattern, principal = strings.ToLower(pattern), strings.ToLower(principal)
+	}
+	matches, _ := path.Match(pattern, principal) // CheckPattern allows only *, so no pattern is malformed
 	return matches
 }

@@ -133,13 +133,20 @@ func TestAccept(t *testing.T) {
 	wantRefused(t, p, "", "header is missing")
 	wantRefused(t, p, "Negotiate TlRMTVNTUAAB", "no Kerberos ticket")
 
-	_, err = p.identify(&messages.EncTicketPart{
-		Flags: types.NewKrbFlags(), CRealm: home, CName: types.PrincipalName{NameString: []string{"alice"}},
-		Transited: messages.TransitedEncoding{Contents: []byte("THIRD.TEST")},
-	})
-	if err == nil || !strings.Contains(err.Error(), "other realms") {
-		t.Errorf("an unchecked path: got %v", err)
+	through := func(realms, account string) error {
+		_, err := p.identify(&messages.EncTicketPart{
+			Flags: types.NewKrbFlags(), CRealm: home, CName: types.PrincipalName{NameString: []string{"alice"}},
+			Transited: messages.TransitedEncoding{Contents: []byte(realms)},
+		}, account)
+		return err
 	}
+	for _, realms := range []string{"THIRD.TEST", home + ",THIRD.TEST", home + ","} {
+		if err := through(realms, ""); err == nil || !strings.Contains(err.Error(), "other realms") {
+			t.Errorf("the unchecked path %s: got %v", realms, err)
+		}
+	}
+	must(t, through(home, ""))
+	must(t, through("THIRD.TEST", "alice"))
 
 	must(t, os.Remove(p.settings.Keytab))
 	if _, err := p.Accept(t.Context(), good.header(t), loopback); !apierr.HasCode(err, "ServiceUnavailable") {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/aws/policy"
@@ -25,6 +26,33 @@ type holder struct {
 	User    entity   `json:"user"`
 	Project entity   `json:"project"`
 	Roles   []entity `json:"roles"`
+	// Expires is the end of the token that Keystone has just made, which no delegation outlasts.
+	Expires string `json:"expires_at"`
+	// One of these is set for a key that was made under a delegation.
+	Application *entity `json:"application_credential"`
+	Trust       *entity `json:"OS-TRUST:trust"`
+}
+
+// end returns when a delegated key is known to last until, or the zero time for any other.
+// Keystone goes on vouching for the key of an expired application credential, with a token that has expired.
+func (h *holder) end(now time.Time) (time.Time, error) {
+	delegated := h.Application != nil || h.Trust != nil
+	if h.Expires == "" && !delegated {
+		return time.Time{}, nil
+	}
+	end, err := time.Parse(time.RFC3339, h.Expires)
+	if err != nil {
+		end, err = time.Parse("2006-01-02T15:04:05", h.Expires) // that time is UTC, and some releases write it with no zone
+	}
+	switch {
+	case err != nil:
+		return end, fmt.Errorf("the answer of s3tokens has %.40q for expires_at, which is no time", h.Expires)
+	case !now.Before(end):
+		return end, refusef("the application credential or trust behind this key of user %s expired at %s", h.User.Name, end.Format(time.RFC3339))
+	case !delegated:
+		return time.Time{}, nil
+	}
+	return end, nil
 }
 
 // identify returns the signer, if Keystone vouches for one with an accepted role.
@@ -45,12 +73,18 @@ func (p *Provider) identify(ctx context.Context, sig *sigv4.Signature, proven bo
 		{Name: "project_name", Values: []string{project.Name}},
 		{Name: "project_domain_id", Values: []string{project.Domain.ID}},
 	}}
+	if id.NotAfter, err = who.end(p.Now()); err != nil {
+		return nil, err
+	}
 	p.Describe(id)
 	// The name goes into ARNs, and the managers of any domain can choose their users' names.
 	if !strings.EqualFold(user.Domain.Name, p.Settings.Domain) || strings.Contains(user.Name, "/") {
 		id.Name = user.Domain.ID + "/" + user.Name
 	}
 	for _, role := range who.Roles {
+		if role.Name == "" {
+			return nil, errors.New("the answer of s3tokens has a role with no name, and a Deny could depend on it")
+		}
 		id.Roles = append(id.Roles, role.Name)
 	}
 	if !p.accepts(id) {

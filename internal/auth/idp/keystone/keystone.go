@@ -133,7 +133,8 @@ func (p *Provider) verify(ctx context.Context, sig *sigv4.Signature) (*identity.
 
 // answers reports whether the cached credential is enough to judge the signature.
 func (p *Provider) answers(c *credential, sig *sigv4.Signature) bool {
-	return c != nil && c.signer != nil && sig.Service() == authz.S3 && p.recent(c.vouched)
+	return c != nil && c.signer != nil && sig.Service() == authz.S3 && p.recent(c.vouched) &&
+		(c.identity.NotAfter.IsZero() || p.Now().Before(c.identity.NotAfter))
 }
 
 func (p *Provider) recent(t time.Time) bool { return p.Now().Sub(t) < p.Settings.CacheTTL }

@@ -88,7 +88,7 @@ func (c *cloud) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		status = http.StatusUnauthorized
 	}
 	w.WriteHeader(status)
-	fmt.Fprintf(w, `{"credential":{"secret":%q},"token":{"issued_at":"2020-01-01T00:00:00Z","expires_at":"2020-01-01T01:00:00Z",
+	fmt.Fprintf(w, `{"credential":{"secret":%q},"token":{"issued_at":"2120-01-01T00:00:00Z","expires_at":"2120-01-01T01:00:00Z",
 		"user":{"id":"u1","name":"alice","domain":%s},"project":{"id":"p1","name":"demo","domain":%[2]s},"roles":[{"name":"Member"}]}}`, rightSecret, domain)
 }
 

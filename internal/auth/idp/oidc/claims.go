@@ -1,6 +1,7 @@
 package oidc
 
 import (
+	"encoding/json"
 	"slices"
 	"strings"
 
@@ -17,43 +18,99 @@ type claims struct {
 	list []identity.Claim
 	// opaque names those that are there but are not text: objects, and lists that hold more than scalars.
 	opaque []string
+	// unread names the opaque ones whose members are not in list either.
+	unread []string
+	// keyed has the keys of each object whose members are all objects, which is how Zitadel sends roles.
+	keyed []identity.Claim
+	// split names the claims in which a text is a list with commas.
+	split []string
 	// values backs all of list, in one allocation for a usual token.
 	values []string
 }
 
-func flatten(payload *jsontree.Node) (*claims, error) {
+func flatten(payload *jsontree.Node, split []string) (*claims, error) {
 	room := len(payload.Members) + 2
-	c := &claims{list: make([]identity.Claim, 0, room), values: make([]string, 0, room+4)}
+	c := &claims{list: make([]identity.Claim, 0, room), values: make([]string, 0, room+4), split: split}
 	return c, c.addMembers("", payload)
 }
 
 func (c *claims) addMembers(prefix string, object *jsontree.Node) error {
 	for _, member := range object.Members {
-		name, value := prefix+member.Key.Text, member.Value
-		if len(name) > maxPathLength {
-			return badClaim(name, "given a shorter name")
-		}
-		switch value.Kind {
-		case jsontree.Null:
-		case jsontree.Object:
-			c.opaque = append(c.opaque, name)
-			if err := c.addMembers(name+".", value); err != nil {
-				return err
-			}
-		case jsontree.Array:
-			c.add(name, value.Items...)
-		default:
-			c.add(name, value)
+		if err := c.addValue(prefix+member.Key.Text, member.Value); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+func (c *claims) addValue(name string, value *jsontree.Node) error {
+	switch {
+	case len(name) > maxPathLength:
+		return badClaim(name, "given a shorter name")
+	case value.Kind == jsontree.Null:
+	case value.Kind == jsontree.Object:
+		c.opaque = append(c.opaque, name)
+		c.noteKeys(name, value)
+		return c.addMembers(name+".", value)
+	case value.Kind == jsontree.Array && (name == tagsClaim || name == nestedTags):
+		// Tokens made for Ceph wrap the tags in a list.
+		for _, item := range value.Items {
+			if err := c.addValue(name, item); err != nil {
+				return err
+			}
+		}
+	case value.Kind == jsontree.Array:
+		c.add(name, value.Items...)
+	case value.Kind == jsontree.String && slices.Contains(c.split, name) && !holdsJSON(value.Text):
+		c.addSplit(name, value.Text)
+	default:
+		if holdsJSON(value.Text) {
+			c.unread = append(c.unread, name)
+		}
+		c.add(name, value)
+	}
+	return nil
+}
+
+// holdsJSON recognises an object or a list that a provider has sent as text.
+func holdsJSON(text string) bool {
+	return (strings.HasPrefix(text, "{") || strings.HasPrefix(text, "[")) && strings.Contains(text, `"`) && json.Valid([]byte(text))
+}
+
+func (c *claims) noteKeys(name string, objects ...*jsontree.Node) {
+	var keys []string
+	for _, object := range objects {
+		if object.Kind != jsontree.Object {
+			return
+		}
+		for _, member := range object.Members {
+			if member.Value.Kind != jsontree.Object {
+				return
+			}
+			keys = append(keys, member.Key.Text)
+		}
+	}
+	c.keyed = append(c.keyed, identity.Claim{Name: name, Values: keys})
+}
+
+func (c *claims) addSplit(name, text string) {
+	var values []string
+	for value := range strings.SplitSeq(text, ",") {
+		if value = strings.TrimSpace(value); value != "" {
+			values = append(values, value)
+		}
+	}
+	if values != nil {
+		c.list = append(c.list, identity.Claim{Name: name, Values: values})
+	}
 }
 
 func (c *claims) add(name string, items ...*jsontree.Node) {
 	start := len(c.values)
 	for _, item := range items {
 		if item.Kind == jsontree.Object || item.Kind == jsontree.Array || item.Kind == jsontree.Null {
-			c.opaque = append(c.opaque, name)
+			c.opaque, c.unread = append(c.opaque, name), append(c.unread, name)
+			c.noteKeys(name, items...)
 			return
 		}
 		c.values = append(c.values, item.Text)
@@ -80,7 +137,52 @@ func (c *claims) texts(name string) (values []string, err error) {
 		}
 		values = claim.Values
 	}
+	for _, parent := range c.unread {
+		if values == nil && strings.HasPrefix(name, parent+".") {
+			return nil, badClaim(parent, "an object, since "+name+" is read from it")
+		}
+	}
 	return values, nil
+}
+
+// names is texts for groups and roles, which also come as the keys of an object, or as a list inside a text.
+func (c *claims) names(name string) ([]string, error) {
+	if i := slices.IndexFunc(c.keyed, func(claim identity.Claim) bool { return claim.Name == name }); i >= 0 && name != "" && !c.hasText(name) {
+		return c.keyed[i].Values, nil
+	}
+	values, err := c.texts(name)
+	if len(values) != 1 || !holdsJSON(values[0]) {
+		return values, err
+	}
+	var listed []string
+	if json.Unmarshal([]byte(values[0]), &listed) != nil {
+		return nil, badClaim(name, "a string or a list of strings")
+	}
+	return listed, nil
+}
+
+func (c *claims) hasText(name string) bool {
+	return slices.ContainsFunc(c.list, func(claim identity.Claim) bool { return claim.Name == name })
+}
+
+// elsewhere returns the claims that the token only points at (OpenID Connect Core, 5.6.2).
+func (c *claims) elsewhere() (names []string) {
+	for _, claim := range c.list {
+		if name, ok := strings.CutPrefix(claim.Name, "_claim_names."); ok && !c.hasText(name) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// withheld returns the claims that no policy may take for absent.
+func (c *claims) withheld() []string {
+	elsewhere := c.elsewhere()
+	names := slices.Concat(c.opaque, elsewhere)
+	for _, name := range slices.Concat(c.unread, elsewhere) {
+		names = append(names, name+identity.Inside)
+	}
+	return names
 }
 
 // text returns a claim with one value, or "" if it is absent.

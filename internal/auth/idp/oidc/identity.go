@@ -46,6 +46,10 @@ func (p *Provider) settleAudience(c *claims) (string, error) {
 	}
 	c.define("aud", accepted)
 	c.define("oaud", given)
+	// Ceph's trust policies test the audience under this name.
+	if !c.hasText("app_id") && !slices.Contains(c.opaque, "app_id") {
+		c.list = append(c.list, identity.Claim{Name: "app_id", Values: accepted})
+	}
 	return accepted[0], nil
 }
 
@@ -69,14 +73,14 @@ func (p *Provider) identify(c *claims, fingerprint string) (id *identity.Identit
 	}
 	subject, err := c.texts("sub")
 	c.define("sub", subject)
-	id.Claims, id.Withheld = c.list, c.opaque
+	id.Claims, id.Withheld = c.list, c.withheld()
 	return id, err
 }
 
 func shortText(c *claims, name string) (string, error) {
 	text, err := c.text(name)
-	if len(text) > maxSubjectLength {
-		return "", badClaim(name, "at most 255 bytes long")
+	if len(text) > maxSubjectLength || strings.ContainsRune(text, 0) { // no revocation could be stored under it
+		return "", badClaim(name, "at most 255 bytes long, with no NUL")
 	}
 	return text, err
 }
@@ -84,12 +88,12 @@ func shortText(c *claims, name string) (string, error) {
 // memberships refuses a token that only points at them, as Entra's does past 200 groups: to take that
 // for none would lift every Deny on a group.
 func memberships(c *claims, name string) ([]string, error) {
-	values, err := c.texts(name)
+	values, err := c.names(name)
 	if len(values) > 0 || name == "" {
 		return values, err
 	}
 	for _, claim := range c.list {
-		if elsewhere, ok := strings.CutPrefix(claim.Name, "_claim_names."); ok && elsewhere == name || name == "groups" && claim.Name == "hasgroups" {
+		if elsewhere, ok := strings.CutPrefix(claim.Name, "_claim_names."); ok && strings.HasPrefix(name+".", elsewhere+".") || name == "groups" && claim.Name == "hasgroups" {
 			return nil, because(errOverage, "the token has %s in place of the claim %s; if no policy needs it, set the provider's setting that names it to \"\"", claim.Name, name)
 		}
 	}

@@ -24,6 +24,8 @@ type Provider struct {
 	arn        string
 	namespaces []string
 	carried    []string
+	// split names the claims in which a text is a list with commas.
+	split []string
 	// groupFilter is nil if all groups are carried.
 	groupFilter *regexp.Regexp
 	keys        *keyCache
@@ -44,6 +46,9 @@ func newProvider(options *Options, settings config.WebIdentityProvider) (*Provid
 		carried:    slices.Concat(alwaysCarried, settings.ExtraClaims, []string{settings.SubjectClaim, settings.UsernameClaim}),
 	}
 	p.keys = &keyCache{settings: &p.settings, client: client, now: options.Now, log: options.Log.With("provider", settings.Name)}
+	if settings.SplitClaims {
+		p.split = append([]string{settings.GroupsClaim, settings.RolesClaim}, settings.ExtraClaims...)
+	}
 	if len(settings.GroupFilter) > 0 {
 		p.groupFilter, err = compileWildcards(settings.GroupFilter)
 	}
@@ -80,7 +85,7 @@ func (p *Provider) read(parsed *jwt, fingerprint string, now time.Time) (token *
 	if p.settings.CapToTokenExpiry {
 		token.SessionEnd = token.Expires
 	}
-	all, err := flatten(parsed.payload)
+	all, err := flatten(parsed.payload, p.split)
 	if err != nil {
 		return nil, err
 	}
@@ -93,6 +98,7 @@ func (p *Provider) read(parsed *jwt, fingerprint string, now time.Time) (token *
 	if token.Identity, err = p.identify(all, fingerprint); err != nil {
 		return nil, err
 	}
+	token.Identity.AsOf, _ = parsed.time("iat") // checkTimes has read it
 	token.Carried = p.choose(token.Identity)
 	return token, nil
 }

@@ -24,6 +24,11 @@ func (t *Token) readLabels(c *claims) (err error) {
 			return badClaim(name, "a string or a list of strings")
 		}
 	}
+	for _, name := range c.elsewhere() {
+		if strings.HasPrefix(name, tagsClaim) || name == sourceIdentityClaim {
+			return badClaim(name, "in the token itself, not behind _claim_names")
+		}
+	}
 	for _, claim := range c.list {
 		if !strings.HasPrefix(claim.Name, tagsClaim) {
 			continue

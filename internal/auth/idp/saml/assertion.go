@@ -45,7 +45,7 @@ type Assertion struct {
 	roles    []string
 }
 
-func (p *Provider) read(signed *types.Assertion, fingerprint string, now time.Time) (*Assertion, error) {
+func (p *Provider) read(signed *types.Assertion, structured []string, fingerprint string, now time.Time) (*Assertion, error) {
 	nameID, confirmation := cmp.Or(signed.Subject.NameID, new(types.NameID)), signed.Subject.SubjectConfirmation.SubjectConfirmationData
 	subject := strings.TrimSpace(nameID.Value)
 	if subject == "" || len(subject) > maxSubject || strings.ContainsFunc(subject, unicode.IsControl) {
@@ -63,7 +63,7 @@ func (p *Provider) read(signed *types.Assertion, fingerprint string, now time.Ti
 		a.SessionEnd = *statement.SessionNotOnOrAfter
 	}
 
-	id := &identity.Identity{Provider: p.name, Subject: subject, Fingerprint: fingerprint}
+	id := &identity.Identity{Provider: p.name, Subject: subject, Fingerprint: fingerprint, AsOf: signed.IssueInstant}
 	p.Describe(id)
 	id.Claims = append(id.Claims, claim("aud", a.Recipient), claim("sub_type", a.SubjectType))
 	own := slices.Clone(id.Claims)
@@ -71,6 +71,15 @@ func (p *Provider) read(signed *types.Assertion, fingerprint string, now time.Ti
 		return slices.ContainsFunc(own, func(c identity.Claim) bool { return strings.EqualFold(c.Name, name) })
 	}
 	for _, attribute := range attributesOf(signed) {
+		if slices.Contains(structured, attribute.Name) {
+			if attribute.Name == p.groupsAttribute || strings.HasPrefix(attribute.Name, awsAttributes) {
+				return nil, invalid("The SAML attribute %.200q has elements inside a value; have the provider send each value as text.", attribute.Name)
+			}
+			if !isOwn(attribute.Name) {
+				id.Withheld = append(id.Withheld, cmp.Or(keyNames[attribute.Name], attribute.Name))
+			}
+			continue
+		}
 		if attribute.Name == p.groupsAttribute {
 			id.Groups = attribute.Values
 		}

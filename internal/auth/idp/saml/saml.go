@@ -2,7 +2,7 @@
 //
 // The caller names the provider, and only the certificates in that provider's metadata count. gosaml2
 // checks the signature, issuer, recipient, audience and times, and hands back the assertion rebuilt from
-// the bytes that were signed. Nothing else in the document is read.
+// the bytes that were signed. The rest of the document can cause a refusal, and nothing else.
 package saml
 
 import (
@@ -89,7 +89,11 @@ func (v *Verifier) Verify(view *directory.View, call *authz.Call, providerARN st
 	if err := v.checkConditions(p, signed, call.Time); err != nil {
 		return nil, err
 	}
-	return p.read(signed, fingerprint(encoded), call.Time)
+	structured, err := structuredAttributes(encoded)
+	if err != nil {
+		return nil, err
+	}
+	return p.read(signed, structured, fingerprint(encoded), call.Time)
 }
 
 // Spend succeeds once for an assertion, on all nodes together.

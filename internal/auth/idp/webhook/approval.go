@@ -50,15 +50,18 @@ func (p *Provider) readApproval(answer *httpclient.Response, token secret.String
 	id := &identity.Identity{Provider: p.settings.Name, Subject: body.User, Groups: body.Groups}
 	p.Describe(id)
 	for _, name := range slices.Sorted(maps.Keys(body.Claims)) {
+		isGroups, isRoles := strings.EqualFold(name, "groups"), strings.EqualFold(name, "roles")
 		switch values, readable := claimValues(body.Claims[name]); {
 		case slices.Contains(reservedClaims, strings.ToLower(name)):
-		case (name == "groups" || name == "roles") && !readable:
+		case (isGroups || isRoles) && !readable:
 			return nil, fmt.Errorf("the hook's claim %q must be a name or a list of names", name)
-		case name == "groups":
+		case isGroups:
 			id.Groups = append(id.Groups, values...)
-		case name == "roles":
-			id.Roles = values
-		case !readable || repeats(values, token): // claims are stored with managed keys
+		case isRoles:
+			id.Roles = append(id.Roles, values...)
+		case !readable:
+			id.Withheld = append(id.Withheld, name, name+identity.Inside)
+		case repeats(values, token): // claims are stored with managed keys
 			id.Withheld = append(id.Withheld, name)
 		default:
 			id.Claims = append(id.Claims, identity.Claim{Name: name, Values: values})

@@ -36,7 +36,7 @@ func answering(t *testing.T, status int, body string) func() (*Approval, error) 
 
 func TestClaims(t *testing.T) {
 	approval, err := answering(t, http.StatusOK, `{"user":"alice","maxValiditySeconds":9223372036854775807,"groups":["a"],"claims":{
-		"groups":["b"],"roles":"r","SUB":"admin","exp":1,"mixed":["x",2,true],"object":{},"nested":[[1]],"twin":1,"Twin":2,
+		"groups":["b"],"Roles":"r","SUB":"admin","exp":1,"mixed":["x",2,true],"object":{},"nested":[[1]],"twin":1,"Twin":2,
 		"same":"`+token+`","header":"Bearer `+token+`"}}`)()
 	if err != nil || approval.MaxLifetime != session.MaxLifetime {
 		t.Fatalf("got %+v, %v", approval, err)
@@ -44,7 +44,7 @@ func TestClaims(t *testing.T) {
 	const unknown = "[] false"
 	for name, want := range map[string]string{
 		"sub": "[alice] true", "groups": "[a b] true", "roles": "[r] true", "mixed": "[x 2 true] true", "exp": "[] true",
-		"object": unknown, "nested": unknown, "twin": unknown, "same": unknown, "header": unknown,
+		"object": unknown, "object.kind": unknown, "nested": unknown, "twin": unknown, "same": unknown, "header": unknown,
 	} {
 		if got := fmt.Sprint(approval.Identity.Attribute("webhook:" + name)); got != want {
 			t.Errorf("%s: got %s, want %s", name, got, want)

@@ -141,6 +141,7 @@ func (c *compiler) add(source *Policy, order int) error {
 		allow: c.items(source.Allow, false), allowExceptions: c.items(source.AllowExceptions, true),
 		deny: c.items(source.Deny, true), denyExceptions: c.items(source.DenyExceptions, false),
 	}
+	c.grantees = append(c.grantees, p.allow...)
 	for _, resources := range append([]Resources{source.Resources}, source.AdditionalResources...) {
 		switch path := c.hierarchyOf(resources); {
 		case path != nil:
@@ -187,6 +188,7 @@ func (c *compiler) addScope(p *policy, path []*level, resources Resources) {
 func (c *compiler) items(sources []Item, narrows bool) (items []item) {
 	for _, source := range sources {
 		it := item{
+			narrows:  narrows,
 			everyone: slices.Contains(source.Groups, publicGroup) || slices.Contains(source.Users, userMacro),
 			owner:    slices.Contains(source.Users, ownerMacro),
 			users:    newNames(slices.DeleteFunc(slices.Clone(source.Users), func(user string) bool { return user == "" || user == ownerMacro })),

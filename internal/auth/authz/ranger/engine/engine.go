@@ -40,6 +40,9 @@ type Caller struct {
 	// such as GetObjectVersion, so that a denial holds under either name.
 	Action, VersionAction string
 	Time                  time.Time
+
+	// These are what Ranger holds for names that resemble the caller's.
+	maybeGroups, maybeRoles []string
 }
 
 // Element is one level of a resource. An empty Value stands for all of the level's values.
@@ -63,6 +66,8 @@ type Engine struct {
 	indexes                 map[string]*index // by the name of a request's last level
 	members                 membership
 	superUsers, superGroups names
+	// grantees are the items that allow something.
+	grantees []item
 }
 
 // accessSet has a bit for each access type.
@@ -82,6 +87,7 @@ type policy struct {
 type item struct {
 	accesses             accessSet
 	everyone, owner      bool
+	narrows              bool
 	users, groups, roles names
 	conditions           []condition
 }
@@ -101,7 +107,7 @@ func (n names) hasAny(list []string) bool { return len(n) > 0 && slices.Contains
 // Decide answers for one access type on a resource, given from its top level down. The highest priority
 // with an opinion wins, and within it a denial.
 func (e *Engine) Decide(caller *Caller, resource []Element, accessType string) Result {
-	if e.superUsers.has(caller.User) || e.superGroups.hasAny(caller.Groups) {
+	if e.isSuperUser(caller) {
 		return Result{Allowed: true}
 	}
 	if len(resource) == 0 {
@@ -135,6 +141,15 @@ func (e *Engine) Decide(caller *Caller, resource []Element, accessType string) R
 		return Result{}
 	}
 	return Result{Allowed: allowed, Policy: &best.Citation}
+}
+
+// GivesAnything reports whether any policy allows the caller something, on any resource and in any circumstances.
+func (e *Engine) GivesAnything(caller *Caller) bool {
+	return e.isSuperUser(caller) || slices.ContainsFunc(e.grantees, func(it item) bool { return it.accesses != 0 && it.names(caller) == yes })
+}
+
+func (e *Engine) isSuperUser(caller *Caller) bool {
+	return e.superUsers.has(caller.User) || e.superGroups.hasAny(caller.Groups)
 }
 
 func (p *policy) outranks(allows bool, other *policy, otherAllows bool) bool {
@@ -189,6 +204,8 @@ func (it *item) names(caller *Caller) truth {
 		return yes
 	case it.owner && caller.User != "":
 		return maybe // a gateway does not know who owns what
+	case it.narrows && it.resembles(caller):
+		return maybe
 	}
 	return no
 }

@@ -1,11 +1,16 @@
 package engine
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // membership holds, for each user and group, every role that it has, directly or through nested roles.
 type membership struct {
 	userRoles, groupRoles map[string][]string
 	userGroups            map[string][]string
+	// synced is the same, under the names that usersync would give.
+	synced *membership
 }
 
 func newMembership(bundle *Bundle) membership {
@@ -25,7 +30,18 @@ func newMembership(bundle *Bundle) membership {
 			m.groupRoles[group.Name] = append(m.groupRoles[group.Name], held...)
 		}
 	}
+	m.synced = &membership{
+		userRoles: respell(m.userRoles, strings.ToLower), groupRoles: respell(m.groupRoles, SyncedGroup), userGroups: respell(m.userGroups, strings.ToLower),
+	}
 	return m
+}
+
+func respell(byName map[string][]string, spell func(string) string) map[string][]string {
+	respelled := make(map[string][]string, len(byName))
+	for name, values := range byName {
+		respelled[spell(name)] = append(respelled[spell(name)], values...)
+	}
+	return respelled
 }
 
 // withContainers ends even if roles contain each other.
@@ -51,5 +67,13 @@ func (e *Engine) AddMemberships(caller *Caller) {
 	caller.Roles = slices.Concat(caller.Roles, m.userRoles[caller.User], m.groupRoles[publicGroup])
 	for _, group := range caller.Groups {
 		caller.Roles = append(caller.Roles, m.groupRoles[group]...)
+	}
+
+	user := strings.ToLower(caller.User)
+	caller.maybeGroups, caller.maybeRoles = m.synced.userGroups[user], slices.Clip(m.synced.userRoles[user])
+	if len(m.groupRoles) > 0 {
+		for _, group := range slices.Concat(caller.Groups, caller.maybeGroups) {
+			caller.maybeRoles = append(caller.maybeRoles, m.synced.groupRoles[SyncedGroup(group)]...)
+		}
 	}
 }

@@ -1,0 +1,33 @@
+package saml
+
+import (
+	"encoding/base64"
+	"slices"
+
+	"github.com/beevik/etree"
+)
+
+// structuredAttributes returns the names of the attributes that have elements where the library reads only
+// text, and refuses what else it would pass over.
+func structuredAttributes(encoded string) (names []string, err error) {
+	document := etree.NewDocument()
+	text, err := base64.StdEncoding.DecodeString(encoded)
+	if err == nil {
+		err = document.ReadFromBytes(text)
+	}
+	switch {
+	case err != nil:
+		return nil, errInvalid.Because(err)
+	case document.FindElement("//EncryptedAttribute") != nil:
+		return nil, invalid("The SAML assertion has an encrypted attribute, which could hold groups or tags; have the provider send it unencrypted.")
+	case len(document.FindElements("//AuthnStatement[@SessionNotOnOrAfter]")) > 1:
+		return nil, invalid("The SAML assertion has several SessionNotOnOrAfter times; have the provider send one.")
+	}
+	for _, value := range document.FindElements("//Attribute/AttributeValue") {
+		children := value.ChildElements()
+		if len(children) > 1 || slices.ContainsFunc(children, func(child *etree.Element) bool { return child.Tag != "NameID" }) {
+			names = append(names, value.Parent().SelectAttrValue("Name", ""))
+		}
+	}
+	return names, nil
+}

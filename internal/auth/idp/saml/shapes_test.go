@@ -1,0 +1,28 @@
+package saml_test
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestNoAttributeIsDroppedForItsShape(t *testing.T) {
+	f := start(t)
+	const structured = `<x:name xmlns:x="urn:test">temps</x:name>`
+	ending := `<a:AuthnStatement SessionNotOnOrAfter="` + at(1e12) + `"/>`
+	for _, document := range []string{
+		with(attribute("groups", "analysts", structured)), with(attribute(awsPrefix+"PrincipalTag:team", structured)),
+		with(`<a:EncryptedAttribute/>`), signed("<a:AuthnStatement/>", ending+ending),
+	} {
+		f.want(invalid, roleARN, document)
+	}
+
+	// The grant is for a group in a second statement.
+	f.want("", "", with(`</a:AttributeStatement><a:AttributeStatement>`+attribute("groups", "analysts")))
+
+	guarded := f.AddRole("guarded", trust+`]},{"Effect":"Deny","Principal":"*","Action":"sts:*","Condition":{"StringEquals":{"saml:kind":"temps"}}}`, "")
+	offer := func(value string) string {
+		return signed("role/reader", guarded[strings.Index(guarded, "role/"):], "MORE_ATTRIBUTES", attribute("kind", value))
+	}
+	f.want("", guarded, offer("staff"))
+	f.want("AccessDenied", guarded, offer(structured))
+}
