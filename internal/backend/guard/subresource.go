@@ -59,7 +59,7 @@ func (s *Store) readSubresource(ctx context.Context, req *backend.Request, name 
 		err = s.failure("reading ?"+name, err)
 	case req.Key == "" && len(start) == 0: // no listing is empty
 		err = s.requireBucket(ctx, req.Bucket)
-	case !isAbout(start, name):
+	case !isAbout(rootOf(start), name):
 		err = unknownSubresource(name)
 	case req.Key != "" && !s.knows(name):
 		err = s.refuseObjectItself(ctx, req, name, &answer{header: resp.Header, body: start})
@@ -75,17 +75,21 @@ func (s *Store) readSubresource(ctx context.Context, req *backend.Request, name 
 	return resp, nil
 }
 
-// isAbout reports whether a document's root is named for the sub-resource, as ObjectLockLegalHold is for legal-hold.
-func isAbout(start []byte, name string) bool {
+// rootOf returns the name of a document's root, or "".
+func rootOf(start []byte) string {
 	for decoder := xml.NewDecoder(bytes.NewReader(start)); ; {
 		token, err := decoder.RawToken()
-		if err != nil {
-			return false
-		}
-		if root, ok := token.(xml.StartElement); ok {
-			return strings.Contains(strings.ToLower(root.Name.Local), strings.ReplaceAll(name, "-", ""))
+		if root, ok := token.(xml.StartElement); ok || err != nil {
+			return root.Name.Local
 		}
 	}
+}
+
+// isAbout reports whether a root or an error code speaks of the sub-resource, as none from a plain read
+// does. Stores differ in the exact words: LegalHold, ObjectLockLegalHold, NoSuchObjectLegalHold.
+func isAbout(word, name string) bool {
+	word = strings.ToLower(word)
+	return strings.Contains(word, strings.ReplaceAll(name, "-", "")) || strings.Contains(word, "configuration") || strings.Contains(word, "tagset")
 }
 
 func (s *Store) knows(name string) bool {
@@ -133,7 +137,7 @@ func (s *Store) changeSubresource(ctx context.Context, req *backend.Request, nam
 	if err != nil {
 		return nil, err
 	}
-	unset := current.saysUnset()
+	unset := current.saysUnset(name)
 	switch {
 	case current.status != http.StatusOK && !unset:
 		return nil, current
@@ -144,11 +148,11 @@ func (s *Store) changeSubresource(ctx context.Context, req *backend.Request, nam
 	return s.inner.Do(ctx, req)
 }
 
-// saysUnset reports an answer that there is no such configuration, which no plain read could give.
-func (a *answer) saysUnset() bool {
+// saysUnset reports an answer that there is no such configuration.
+func (a *answer) saysUnset(name string) bool {
 	if a.status != http.StatusOK {
 		code := a.code()
-		return a.status < http.StatusInternalServerError && (strings.Contains(code, "Configuration") || strings.Contains(code, "TagSet"))
+		return (strings.HasPrefix(code, "NoSuch") || strings.Contains(code, "NotFound")) && isAbout(code, name)
 	}
 	for decoder := xml.NewDecoder(bytes.NewReader(a.body)); ; {
 		token, err := decoder.RawToken()
