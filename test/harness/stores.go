@@ -20,6 +20,7 @@ const builtin = "builtin"
 var (
 	packagedStores = []string{"ceph", "seaweedfs", "swift"} // their rigs install them
 	optionalStores = []string{"minio", "versitygw"}         // run if a program of that name is on PATH
+	slowStores     = []string{"ozone"}                      // run only if KEYLEASE_STORES names them
 )
 
 // Store is a real S3 store and the gateway's key for it. Except on Ceph, other tests use the same key
@@ -82,12 +83,12 @@ func EachStore(t *testing.T, test func(t *testing.T, backends string)) {
 	})
 }
 
-// chosenStores returns the names in KEYLEASE_STORES, or else every store that can be had.
+// chosenStores returns the names in KEYLEASE_STORES, or else every store that can be had and is not slow.
 func chosenStores(t testing.TB) []string {
 	t.Helper()
 	names := slices.Concat([]string{builtin}, packagedStores)
 	if list := os.Getenv("KEYLEASE_STORES"); list != "" {
-		known, chosen := slices.Concat(names, optionalStores), strings.Split(list, ",")
+		known, chosen := slices.Concat(names, optionalStores, slowStores), strings.Split(list, ",")
 		for _, name := range chosen {
 			if !slices.Contains(known, name) {
 				t.Fatalf("KEYLEASE_STORES has %q; separate any of %q with commas", name, known)
