@@ -87,3 +87,10 @@ func (s *site) managedKey(caller aws.Credentials, spec wire.KeySpec) (aws.Creden
 func (s *site) revoke(caller aws.Credentials, what wire.RevokeRequest) error {
 	return s.CallAdmin(caller, http.MethodPost, "/revocations", what, nil)
 }
+
+func (s *site) must(err error) {
+	s.t.Helper()
+	if err != nil {
+		s.t.Fatal(err)
+	}
+}

@@ -61,6 +61,7 @@ func (s *statementParser) review() error {
 	s.reviewResources()
 	s.reviewSharedIssuers()
 	s.reviewPrincipal()
+	s.reviewKeys()
 	for i, at := range s.keyItems {
 		s.reviewCondition(&s.out.conditions[i], at)
 	}
@@ -97,11 +98,6 @@ func (s *statementParser) reviewCondition(c *condition, at element) {
 	if c.key == "aws:multifactorauthpresent" && c.family == boolFamily && !c.ifExists && s.out.Effect == Deny &&
 		slices.Contains(c.sources, "false") {
 		s.warn(at, "requests signed with an access key have no aws:MultiFactorAuthPresent and escape this Deny; use BoolIfExists")
-	}
-	if c.key == "s3:prefix" && !c.ifExists && c.family != nullFamily {
-		if action, found := s.namedObjectAction(); found {
-			s.warn(at, "only listings have an s3:prefix, and %s never does; limit it by its Resource, in a statement of its own", action)
-		}
 	}
 }
 

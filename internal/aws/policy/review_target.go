@@ -80,19 +80,6 @@ func describeTarget(action vocabulary.Action) string {
 	return `no bucket or object; give it "Resource": "*"`
 }
 
-// namedObjectAction returns an action on objects that the statement names without a wildcard.
-func (s *statementParser) namedObjectAction() (string, bool) {
-	for i, at := range s.actionItems {
-		if s.out.notAction || hasWildcard(at.Text) {
-			continue
-		}
-		if actions := actionsMatching(&s.out.actions[i]); len(actions) == 1 && actions[0].OnObject {
-			return actions[0].Name, true
-		}
-	}
-	return "", false
-}
-
 // resourceTypes are how the resources of our services begin, S3's aside.
 var resourceTypes = map[string][]string{
 	"iam":      {"user/", "role/", "group/", "policy/", "oidc-provider/", "saml-provider/", "mfa/", "root"},

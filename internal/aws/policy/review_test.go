@@ -55,12 +55,12 @@ func TestSlipsOnlyWarn(t *testing.T) {
 		markAction("s3:ListAllMyBuckets", "arn:aws:s3:::b"):                        `"Resource": "*"`,
 		document(`{"Effect":"Allow","NotAction":‸"s3:Delete*","Resource":"*"}`):    "every other action",
 		document(`{"Sid":"A",` + named + `,{"Sid":‸"A",` + named):                  "used twice",
-		document(when("Allow", `"StringEquals":{‸"s3:prefix":"a/*"}`)):             "StringLike",
+		document(when("Allow", `"StringEquals":{‸"jwt:email":"a/*"}`)):             "StringLike",
 		document(when("Allow", `"ForAllValues:StringEquals":{‸"jwt:groups":"a"}`)): "absent",
 		document(when("Deny", `"Bool":{‸"aws:MultiFactorAuthPresent":false}`)):     "BoolIfExists",
 		markAction("s3:GetObject", "arn:aws:iam:::user/*"):                         "acts on objects",
 		document(`{"Effect":"Allow","Action":["s3:ListBucket","s3:GetObject"],"Resource":"*",
-			"Condition":{"StringLike":{‸"s3:prefix":"a/*"}}}`): "s3:GetObject never does",
+			"Condition":{"StringLike":{‸"s3:prefix":"a/*"}}}`): "always absent for s3:GetObject",
 	} {
 		warning(t, policy.Options{Strict: true}, text, message)
 	}

@@ -1,34 +1,22 @@
 package vocabulary
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
 	"github.com/keylease/keylease/internal/base/spelling"
 )
 
-// keys are the condition keys that the gateway can supply. A final * stands for any name.
-var keys = strings.Fields(`
+// Keys are the condition keys that a policy may use. A final * stands for any name. It must not be changed.
+var Keys = append(slices.Clip(generalKeys), slices.Sorted(maps.Keys(operationKeys))...)
+
+// generalKeys describe the call or the caller, whatever the action.
+var generalKeys = strings.Fields(`
 	aws:SourceIp aws:SecureTransport aws:CurrentTime aws:EpochTime aws:username aws:userid
 	aws:PrincipalArn aws:PrincipalAccount aws:PrincipalType aws:PrincipalIsAWSService aws:ViaAWSService
-	aws:ResourceAccount aws:RequestedRegion aws:TokenIssueTime aws:UserAgent aws:Referer
-	aws:MultiFactorAuthPresent aws:MultiFactorAuthAge aws:SourceIdentity aws:FederatedProvider
-	aws:PrincipalTag/* aws:RequestTag/* aws:ResourceTag/* aws:TagKeys
-
-	s3:prefix s3:delimiter s3:max-keys s3:versionid s3:authType s3:signatureversion s3:signatureAge
-	s3:TlsVersion s3:ResourceAccount s3:locationconstraint s3:if-match s3:if-none-match
-	s3:ObjectCreationOperation s3:RequestObjectTag/* s3:RequestObjectTagKeys s3:ExistingObjectTag/*
-	s3:object-lock-mode s3:object-lock-retain-until-date s3:object-lock-remaining-retention-days
-	s3:object-lock-legal-hold
-	s3:x-amz-acl s3:x-amz-bucket-namespace s3:x-amz-content-sha256 s3:x-amz-copy-source
-	s3:x-amz-grant-full-control s3:x-amz-grant-read s3:x-amz-grant-read-acp s3:x-amz-grant-write
-	s3:x-amz-grant-write-acp s3:x-amz-metadata-directive s3:x-amz-object-annotation-directive
-	s3:x-amz-object-if-match s3:x-amz-object-ownership s3:x-amz-server-side-encryption
-	s3:x-amz-server-side-encryption-aws-kms-key-id s3:x-amz-server-side-encryption-customer-algorithm
-	s3:x-amz-storage-class s3:x-amz-website-redirect-location
-
-	sts:ExternalId sts:RoleSessionName sts:SourceIdentity sts:TransitiveTagKeys sts:DurationSeconds
-	iam:ResourceTag/* iam:PermissionsBoundary iam:PolicyARN
+	aws:ResourceAccount s3:ResourceAccount aws:RequestedRegion aws:TokenIssueTime aws:UserAgent aws:Referer
+	aws:MultiFactorAuthPresent aws:MultiFactorAuthAge aws:SourceIdentity aws:FederatedProvider aws:PrincipalTag/*
 
 	keylease:provider keylease:subject keylease:username keylease:groups keylease:roles
 	keystone:project_id keystone:project_name keystone:user_id keystone:user_name keystone:roles
@@ -46,16 +34,14 @@ var (
 
 // KnownKey reports whether the gateway can supply a lower-cased key.
 func KnownKey(key string) bool {
-	for _, known := range keys {
-		stem, open := strings.CutSuffix(known, "*")
-		if open && len(key) > len(stem) && strings.EqualFold(key[:len(stem)], stem) {
-			return true
-		}
-		if !open && len(key) == len(known) && strings.EqualFold(key, known) {
-			return true
-		}
+	return slices.ContainsFunc(Keys, func(known string) bool { return isKey(key, known) }) || isIssuerClaim(key)
+}
+
+func isKey(key, known string) bool {
+	if stem, open := strings.CutSuffix(known, "*"); open {
+		return len(key) > len(stem) && strings.EqualFold(key[:len(stem)], stem)
 	}
-	return isIssuerClaim(key)
+	return len(key) == len(known) && strings.EqualFold(key, known)
 }
 
 // isIssuerClaim recognises HOST[:PORT][/PATH]:CLAIM. A host of one label needs a port or a path,
@@ -77,7 +63,7 @@ func isIssuerClaim(key string) bool {
 func TakenPrefix(issuer string) string {
 	_, name, _ := strings.Cut(strings.ToLower(issuer), "://")
 	prefix, _, _ := strings.Cut(strings.TrimSuffix(name, "/"), ":")
-	if prefix += ":"; slices.ContainsFunc(keys, func(key string) bool { return strings.HasPrefix(key, prefix) }) {
+	if prefix += ":"; slices.ContainsFunc(Keys, func(key string) bool { return strings.HasPrefix(key, prefix) }) {
 		return prefix
 	}
 	return ""
@@ -90,8 +76,8 @@ func NearestKey(key string) string {
 	}
 	name := key[strings.IndexByte(key, ':')+1:]
 	_, tag, _ := strings.Cut(name, "/")
-	candidates := make([]string, 0, len(keys))
-	for _, known := range keys {
+	candidates := make([]string, 0, len(Keys))
+	for _, known := range Keys {
 		switch stem, open := strings.CutSuffix(known, "*"); {
 		case !open:
 			candidates = append(candidates, known)
