@@ -26,7 +26,11 @@ func (x *exchange) authorizeSource() error {
 	if x.mayTagCopy && mayRead {
 		return nil
 	}
-	if tags, err := x.existingTags(*x.req.Source); err != nil || len(tags) == 0 {
+	tags, err := x.existingTags(*x.req.Source)
+	for i := 0; err == nil && len(tags) == 0 && i < len(x.readings); i++ {
+		tags, err = x.existingTags(x.readings[i].Object)
+	}
+	if err != nil || len(tags) == 0 {
 		return err
 	}
 	if !mayRead {

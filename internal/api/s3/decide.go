@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/tls"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -19,6 +20,8 @@ type question struct {
 	x       *exchange
 	access  s3op.Access
 	request authz.Request
+	// sent is the question about the name in the request, if this one is about another reading of it.
+	sent *question
 
 	tags     []s3op.Tag
 	tagsErr  error
@@ -37,21 +40,27 @@ func (x *exchange) authorize() error {
 	return err
 }
 
-func (x *exchange) decide(access s3op.Access) error {
-	q := &x.question
+// put makes q the question about an access.
+func (q *question) put(x *exchange, access s3op.Access) *authz.Request {
 	*q = question{x: x, access: access}
 	q.request = authz.Request{
 		Call: x.call, Principal: x.principal, Action: access.Action, Also: access.Also,
 		Resource: access.Resource(), Bucket: access.Bucket, Key: access.Key, Keys: q, BucketIsGone: x.orphan.exists(),
 	}
-	return x.Decider.Decide(x.r.Context(), &q.request)
+	return &q.request
 }
 
-// mayAlso reports whether the caller could take another action on what was last decided.
+// mayAlso reports whether the caller could take another action on what was last decided, in each reading.
 func (x *exchange) mayAlso(action string) bool {
-	request := x.question.request
-	request.Action, request.Also = action, nil
-	decision, err := x.Decider.Evaluate(x.r.Context(), &request)
+	may := func(request authz.Request) bool {
+		request.Action, request.Also = action, nil
+		return x.allows(&request)
+	}
+	return may(x.question.request) && !slices.ContainsFunc(x.readings, func(reading s3op.Reading) bool { return !may(*x.askAbout(reading)) })
+}
+
+func (x *exchange) allows(request *authz.Request) bool {
+	decision, err := x.Decider.Evaluate(x.r.Context(), request)
 	return err == nil && decision.Allowed
 }
 
@@ -71,6 +80,9 @@ func (q *question) Lookup(key string) (policy.Value, error) {
 		if !q.tagsRead {
 			q.tags, q.tagsErr = x.existingTags(q.access.Object)
 			q.tagsRead = true
+		}
+		if q.tags == nil && q.tagsErr == nil && q.sent != nil {
+			return q.sent.Lookup(key) // the only object that the request can reach
 		}
 		return valueOf(s3op.TagValues(q.tags, name)), q.tagsErr
 	}
@@ -114,7 +126,7 @@ func (x *exchange) signatureKey(key string) (policy.Value, error) {
 	return policy.One(cmp.Or(x.r.Header.Get("X-Amz-Content-Sha256"), sigv4.UnsignedPayload)), nil
 }
 
-// existingTags returns none for an object that is not there. Any other failure may hide a Deny, and refuses the request.
+// existingTags returns nil only for an object that is not there. Any other failure may hide a Deny, and refuses the request.
 func (x *exchange) existingTags(object s3op.Object) ([]s3op.Tag, error) {
 	resp, err := x.ask("GetObjectTagging", http.MethodGet, object, "tagging")
 	if err != nil {
@@ -122,8 +134,10 @@ func (x *exchange) existingTags(object s3op.Object) ([]s3op.Tag, error) {
 	}
 	defer resp.Body.Close()
 	switch x.errorCode(resp) {
-	case "NoSuchBucket", "NoSuchKey", "NoSuchVersion", "NoSuchTagSet", "NoSuchTagSetError":
+	case "NoSuchBucket", "NoSuchKey", "NoSuchVersion":
 		return nil, nil
+	case "NoSuchTagSet", "NoSuchTagSetError":
+		return []s3op.Tag{}, nil
 	}
 	if resp.Header.Get("X-Amz-Delete-Marker") == "true" {
 		return nil, nil
@@ -139,5 +153,5 @@ func (x *exchange) existingTags(object s3op.Object) ([]s3op.Tag, error) {
 	if err != nil {
 		return nil, x.storeFailure("reading an object's tags for a policy", err)
 	}
-	return tags, nil
+	return append([]s3op.Tag{}, tags...), nil
 }

@@ -2,7 +2,7 @@ package s3
 
 import (
 	"encoding/xml"
-	"errors"
+	"fmt"
 	"net/http"
 
 	"github.com/keylease/keylease/internal/auth/authz"
@@ -43,7 +43,8 @@ func (x *exchange) deleteObjects() error {
 		switch err := x.decide(x.req.DeleteAccess(entry)); {
 		case err == nil:
 			allowed.Objects = append(allowed.Objects, entry)
-		case authz.IsDenial(err):
+		case authz.IsDenial(err), apierr.HasCode(err, "NoSuchKey"):
+			x.Decider.Refuse(x.call, x.principal, err)
 			refusal := apierr.From(err)
 			denied = append(denied, undeletedKey{entry.Key, entry.VersionID, refusal.Code, refusal.Message})
 		default:
@@ -73,8 +74,8 @@ func (x *exchange) deleteObjects() error {
 		if err := x.decodeAnswer(resp.Body, &result); err != nil {
 			return x.storeFailure("reading what it deleted", err)
 		}
-		if result.XMLName.Local == "Error" {
-			return x.storeFailure("deleting objects", errors.New("it answered 200 with an error"))
+		if root := result.XMLName.Local; !isAnswerTo(x.req.Op.Name, root) {
+			return x.storeFailure("deleting objects", fmt.Errorf("it answered 200 with %.64q", root))
 		}
 	}
 	for i, failure := range result.Errors {

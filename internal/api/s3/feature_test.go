@@ -1,6 +1,7 @@
 package s3_test
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"net/http"
@@ -10,20 +11,27 @@ import (
 )
 
 // startWithFeatures serves data from a backend that allows these features, and other from one that allows none.
-// The store answers with what it was sent.
+// The store answers with what it was sent, in a header.
 func startWithFeatures(t *testing.T, features string) *gateway {
 	store := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
+		w.Header().Set("X-Amz-Sent", fmt.Sprintf("%s %s %s %v", r.Method, r.URL.RequestURI(), body, r.Header))
 		for name := range r.URL.Query() {
 			if name != "id" {
-				fmt.Fprintf(w, "<%s>", name)
+				fmt.Fprintf(w, "<%[1]s>set</%[1]s>", cmp.Or(map[string]string{"inventory": "ListInventoryConfigurationsResult"}[name], name))
 			}
 		}
-		fmt.Fprintf(w, "%s %s %s %v", r.Method, r.URL.RequestURI(), body, r.Header)
 	}))
 	t.Cleanup(store.Close)
 	open := strings.Replace(remoteBackend("open", store.URL, storeKey, "data"), "}", ", allow_features: ["+features+"]}", 1)
 	return startEmpty(t, "backends:\n"+open+remoteBackend("closed", store.URL, storeKey, "other"))
+}
+
+func (g *gateway) wantSent(a answer, text string) {
+	g.t.Helper()
+	if sent := g.want(a, "200").Header.Get("X-Amz-Sent"); !strings.Contains(sent, text) {
+		g.t.Errorf("%s: the store got %q, which lacks %q", a.request, sent, text)
+	}
 }
 
 func TestAFeatureIsAllowedByBackendAndStillNeedsItsAction(t *testing.T) {
@@ -41,7 +49,7 @@ func TestAFeatureIsAllowedByBackendAndStillNeedsItsAction(t *testing.T) {
 		if strings.HasPrefix(line, "PUT") {
 			sent += " <Configuration/>"
 		}
-		g.want(g.do(user, line, "<Configuration/>"), "200", sent)
+		g.wantSent(g.do(user, line, "<Configuration/>"), sent)
 		g.want(g.do(user, strings.Replace(line, "data", "other", 1), "<Configuration/>"), "NotImplemented", "allow_features")
 		g.want(g.do(g.user(allow("*", "*"), statement("Deny", action, "*", "")), line, "<Configuration/>"), "AccessDenied")
 	}
@@ -55,7 +63,7 @@ func TestUnpackingAnArchiveNeedsTheWholeBucket(t *testing.T) {
 	g := startWithFeatures(t, "auto_extract")
 	whole, scoped := g.user(allow("GetObject PutObject", "data/*")), g.user(allow("GetObject PutObject", "data/in/*"))
 	for line, header := range map[string]string{"PUT /data/in/a.tar": "X-Amz-Meta-Snowball-Auto-Extract", "GET /data/in/a.zip/b": "X-Minio-Extract"} {
-		g.want(g.do(whole, line, "", header+": true"), "200", header+":[true]")
+		g.wantSent(g.do(whole, line, "", header+": true"), header+":[true]")
 		g.want(g.do(scoped, line, "", header+": true"), "AccessDenied", "data/*")
 		g.want(g.do(scoped, line, ""), "200")
 		g.want(g.do(g.Admin, strings.Replace(line, "data", "other", 1), "", header+": true"), "NotImplemented")

@@ -1,9 +1,11 @@
 // Package s3 is the gateway: it parses a request, authenticates it, has it decided, and carries it
 // out on a store.
 //
-// The store's request is built from the parsed one, and its answer passes through a list of headers
-// and a filter that hides the store's owner and address. What concerns access (ACLs, ownership,
-// bucket policies) is answered here, since on the store it would be a way around the gateway.
+// The store's request is built from the parsed one. It holds only names that were decided under each
+// way that a store might read them, and ids and tokens that the store issued. The answer passes through
+// a list of headers, must be of the operation's shape, and shows nothing outside the decision. What
+// concerns access (ACLs, ownership, bucket policies) is answered here, since on the store it would be
+// a way around the gateway.
 package s3
 
 import (
@@ -18,6 +20,7 @@ import (
 	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/cache"
 	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/state/directory"
 )
@@ -46,13 +49,14 @@ type Config struct {
 
 type gateway struct {
 	Config
-	owner owner
+	owner   owner
+	uploads cache.Cache[upload]
 }
 
 // New returns the handler of the S3 API.
 func New(cfg Config) http.Handler {
 	cfg.StallTimeout = cmp.Or(cfg.StallTimeout, defaultStallTimeout)
-	return &gateway{Config: cfg, owner: owner{ID: cfg.Account, DisplayName: ownerName}}
+	return &gateway{Config: cfg, owner: owner{ID: cfg.Account, DisplayName: ownerName}, uploads: cache.New[upload](maxKnownUploads)}
 }
 
 // exchange is one request under way. It holds by value what would otherwise be allocated apart.
@@ -71,6 +75,14 @@ type exchange struct {
 	mayTagCopy bool
 	// orphan is left from a bucket that is gone and is now to be made again.
 	orphan bucketAccess
+	// readings are the other ones of the access that was last decided.
+	readings []s3op.Reading
+	// unlessEmpty is a reading that was waived for a folder marker, and must be decided if there is content.
+	unlessEmpty *s3op.Reading
+	// listedRoots holds what the store has said about names that it may keep for itself.
+	listedRoots map[string]bool
+	// pastPrefix says that a listing starts after all that its prefix covers.
+	pastPrefix bool
 
 	room      room
 	question  question
@@ -169,6 +181,9 @@ func (x *exchange) serveOperation() error {
 	}
 	if answer := ownAnswers[x.req.Op.Name]; answer != nil {
 		return answer(x)
+	}
+	if err := x.vouch(); err != nil {
+		return err
 	}
 	if err := x.attachPayload(); err != nil {
 		return err

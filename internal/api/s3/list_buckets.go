@@ -83,7 +83,9 @@ func (x *exchange) bucketsOfStore() (buckets []listedBucket, err error) {
 		}
 		var page bucketList
 		if err = statusError(resp.Status); resp.Status == http.StatusOK {
-			err = x.decodeAnswer(resp.Body, &page)
+			if err = x.decodeAnswer(resp.Body, &page); err == nil && !isAnswerTo(x.req.Op.Name, page.XMLName.Local) {
+				err = errors.New("its answer is of another shape")
+			}
 		}
 		if err = errors.Join(err, resp.Body.Close()); err != nil {
 			return nil, x.storeFailure("listing buckets", err)

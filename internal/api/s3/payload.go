@@ -58,6 +58,11 @@ func (x *exchange) attachData() error {
 }
 
 func (x *exchange) attachBody(body *sigv4.Body) error {
+	if x.unlessEmpty != nil && body.Length != 0 {
+		if err := x.decideReading(*x.unlessEmpty); err != nil {
+			return err
+		}
+	}
 	x.upstream.ContentLength, x.upstream.PayloadSHA256 = body.Length, body.SHA256
 	x.upstream.Body = body
 	if body.TrailerName != "" {

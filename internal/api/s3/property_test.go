@@ -3,6 +3,7 @@ package s3_test
 import (
 	"encoding/xml"
 	"fmt"
+	"html"
 	"io"
 	"math/rand/v2"
 	"net/http"
@@ -60,6 +61,26 @@ func needs(r *http.Request) (accesses []string) {
 	return accesses
 }
 
+// answerTo returns a document of the shape that a request calls for. Every key has the upload u.
+func answerTo(r *http.Request) string {
+	switch query := r.URL.Query(); {
+	case query.Has("prefix"):
+		return "<ListMultipartUploadsResult><Upload><UploadId>u</UploadId><Key>" +
+			strings.ReplaceAll(html.EscapeString(query.Get("prefix")), "\r", "&#13;") + "</Key></Upload></ListMultipartUploadsResult>"
+	case query.Has("delete"):
+		return "<DeleteResult/>"
+	case query.Has("uploads"):
+		return "<InitiateMultipartUploadResult/>"
+	case r.Header.Get("X-Amz-Copy-Source") != "":
+		return "<CopyObjectResult/>"
+	case query.Has("uploadId") && r.Method == http.MethodGet:
+		return "<ListPartsResult/>"
+	case query.Has("uploadId"):
+		return "<CompleteMultipartUploadResult/>"
+	}
+	return "<Tagging/>"
+}
+
 type chooser struct{ *rand.Rand }
 
 func (c chooser) one(choices ...string) string { return choices[c.IntN(len(choices))] }
@@ -110,10 +131,12 @@ func (c chooser) request() (line, body string, headers []string) {
 func TestWhatGoesUpstreamIsWhatWasAuthorized(t *testing.T) {
 	received := make(chan []string, 4)
 	store := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !r.URL.Query().Has("max-parts") { // that is the gateway asking for an upload's checksum algorithm
+		query := r.URL.Query()
+		// The gateway's own questions: an upload's checksum algorithm, and whose upload an id is.
+		if !query.Has("max-parts") && !query.Has("prefix") {
 			received <- needs(r)
 		}
-		_, _ = io.WriteString(w, "<Result/>")
+		_, _ = io.WriteString(w, answerTo(r))
 	}))
 	t.Cleanup(store.Close)
 	far, err := remote.New(remote.Config{Endpoint: store.URL, AccessKeyID: "id", SecretAccessKey: secret.New("secret")})

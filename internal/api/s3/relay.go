@@ -35,25 +35,34 @@ func (x *exchange) forward() error {
 
 // relay passes the store's answer on. An error after the answer has begun aborts the connection.
 func (x *exchange) relay(resp *backend.Response) error {
+	op := x.req.Op
+	if resp.Status < http.StatusMultipleChoices {
+		switch shape, isListing := listingShapes[op.Name]; {
+		case isListing:
+			return x.relayListing(resp, shape)
+		case op.Name == "CompleteMultipartUpload" || x.req.Source != nil:
+			return x.relayOutcome(resp)
+		case op.Name == "SelectObjectContent":
+			return x.relayEvents(resp)
+		case answerRoots[op.Name] != nil:
+			return x.relayDocument(resp)
+		}
+	}
 	x.copyHeaders(resp.Header)
 	switch {
 	case resp.Status >= http.StatusBadRequest:
 		return x.relayError(resp)
-	case resp.Status == http.StatusNotModified || resp.Status == http.StatusNoContent || x.r.Method == http.MethodHead:
+	case resp.Status == http.StatusNotModified || resp.Status == http.StatusNoContent || op.Method == http.MethodHead:
+		x.client.writeHeader(resp.Status)
+		return nil
+	case op.Method != http.MethodGet: // the other writes have nothing to tell
+		delete(x.client.w.Header(), "Content-Length")
 		x.client.writeHeader(resp.Status)
 		return nil
 	}
-	switch x.req.Op.Name {
-	case "ListObjects", "ListObjectsV2", "ListObjectVersions", "ListMultipartUploads", "ListParts":
-		return x.relayListing(resp)
-	case "CompleteMultipartUpload", "CopyObject", "UploadPartCopy":
-		return x.relayOutcome(resp)
-	}
 	x.client.writeHeader(resp.Status)
 	var err error
-	if x.req.Op.Name == "SelectObjectContent" {
-		_, err = copyBuffered(flushing{&x.client}, resp.Body)
-	} else if body, ok := resp.Body.(io.WriterTo); ok {
+	if body, ok := resp.Body.(io.WriterTo); ok {
 		_, err = body.WriteTo(&x.client)
 	} else {
 		_, err = copyBuffered(&x.client, resp.Body)

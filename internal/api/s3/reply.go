@@ -108,12 +108,17 @@ func (x *exchange) replyXML(status int, document any) {
 	x.reply(status, xmlType, append([]byte(xml.Header), marshal(document)...))
 }
 
-func (x *exchange) reply(status int, contentType string, body []byte) {
-	header := x.client.w.Header()
+func (x *exchange) reply(status int, contentType string, body ...[]byte) {
+	header, length := x.client.w.Header(), 0
+	for _, piece := range body {
+		length += len(piece)
+	}
 	delete(header, "Content-Encoding")
-	header["Content-Type"], header["Content-Length"] = []string{contentType}, []string{strconv.Itoa(len(body))}
+	header["Content-Type"], header["Content-Length"] = []string{contentType}, []string{strconv.Itoa(length)}
 	x.client.writeHeader(status)
-	_, _ = x.client.Write(body) // there is nobody left to tell
+	for _, piece := range body {
+		_, _ = x.client.Write(piece) // there is nobody left to tell
+	}
 }
 
 // marshal is for this package's own types, which always have an XML form.

@@ -77,9 +77,13 @@ func TestAnswersShowNothingOfTheStore(t *testing.T) {
 		}
 		switch r.URL.Path {
 		case "/data":
-			fmt.Fprint(w, "<List>", strings.Repeat(`<Contents><Key>&lt;Owner></Key><Owner x="1">`+owner+"</Owner></Contents>", 3000), "<Initiator>", owner, "</Initiator><Owner/></List>")
+			if r.URL.Query().Has("uploads") {
+				fmt.Fprint(w, "<ListMultipartUploadsResult><Upload><Key>done</Key><UploadId>1</UploadId><Initiator>", owner, "</Initiator><Owner/></Upload></ListMultipartUploadsResult>")
+				return
+			}
+			fmt.Fprint(w, "<ListBucketResult>", strings.Repeat(`<Contents><Key>&lt;Owner></Key><Owner x="1">`+owner+"</Owner></Contents>", 3000), "<Host>STOREHOST</Host></ListBucketResult>")
 		case "/data/done":
-			fmt.Fprint(w, `<?xml version="1.0"?>  <Result><Location>http://STOREHOST/data/done</Location><ETag>e</ETag></Result>`)
+			fmt.Fprint(w, `<?xml version="1.0"?>  <CompleteMultipartUploadResult><Location>http://STOREHOST/data/done</Location><ETag>e</ETag></CompleteMultipartUploadResult>`)
 		case "/data/late":
 			fmt.Fprint(w, `<?xml version="1.0"?>  <Error><Code>SlowDown</Code><Message>STOREHOST</Message><HostId>STOREHOST</HostId></Error>`)
 		default:
@@ -87,12 +91,13 @@ func TestAnswersShowNothingOfTheStore(t *testing.T) {
 			fmt.Fprint(w, `<Error><Code>AccessDenied</Code><Message>User STOREUSER may not</Message><Node>STOREHOST</Node></Error>`)
 		}
 	})
-	listing := g.want(g.do(g.Admin, "GET /data", ""), "200", "</Owner></List>")
+	listing := g.want(g.do(g.Admin, "GET /data", ""), "200", "</Contents></ListBucketResult>")
 	if n := strings.Count(listing.body, "<Key>&lt;Owner></Key><Owner><ID>000000000000</ID>"); n != 3000 {
 		t.Errorf("%d of 3000 entries came through", n)
 	}
 	for _, got := range []answer{
 		listing,
+		g.want(g.do(g.Admin, "GET /data?uploads", ""), "200", "<Initiator><ID>000000000000</ID>", "<Owner><ID>000000000000</ID>"),
 		g.want(g.do(g.Admin, "PUT /data", ""), "200"),
 		g.want(g.do(g.Admin, "POST /data/done?uploadId=1", "<x/>"), "200", "<Location>"+g.URLs().S3+"/data/done</Location><ETag>e<"),
 		g.want(g.do(g.Admin, "PUT /data/late", "", "X-Amz-Copy-Source: data/k"), "200", "<Error><Code>SlowDown"),
@@ -126,14 +131,13 @@ func TestAFailureMidBodyBreaksTheConnection(t *testing.T) {
 		_, _ = w.Write(pattern(200_000))
 		panic(http.ErrAbortHandler)
 	})
-	for _, line := range []string{"GET /data/k", "GET /data"} {
-		resp, err := g.HTTP.Do(g.request(g.Admin, line, ""))
-		check(t, err)
-		if _, err := io.ReadAll(resp.Body); err == nil {
-			t.Errorf("%s: half an answer passes for the whole", line)
-		}
-		resp.Body.Close()
+	resp, err := g.HTTP.Do(g.request(g.Admin, "GET /data/k", ""))
+	check(t, err)
+	defer resp.Body.Close()
+	if _, err := io.ReadAll(resp.Body); err == nil {
+		t.Error("half an answer passes for the whole")
 	}
+	g.want(g.do(g.Admin, "GET /data", ""), "ServiceUnavailable") // a listing is read whole first
 }
 
 func TestAHangUpCancelsTheStoresRequest(t *testing.T) {

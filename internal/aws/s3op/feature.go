@@ -98,12 +98,12 @@ func asksToExtract(name string) bool {
 // ArchiveAccess returns what a request needs besides its own access if the store is to unpack an archive.
 // The archive names the keys, so the caller must have the right to any key of the bucket.
 func (r *Request) ArchiveAccess() (access Access, needed bool) {
-	anyKey := Object{Bucket: r.Bucket, Key: "*"}
+	unknown := Object{Bucket: r.Bucket, Key: anyKey}
 	switch {
 	case !r.extracts:
 		return Access{}, false
 	case r.Op.action == putObject.action:
-		return r.accessTo(anyKey, ""), true
+		return r.accessTo(unknown, ""), true
 	}
-	return Access{Object: anyKey, Action: "s3:GetObject"}, true
+	return Access{Object: unknown, Action: "s3:GetObject"}, true
 }

@@ -2,7 +2,6 @@ package s3op
 
 import (
 	"net/url"
-	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -10,6 +9,10 @@ import (
 const (
 	maxBucketLength = 255
 	maxKeyLength    = 1024
+
+	exactKeysHint = "Change it, or set exact_keys on the backend if the store keeps such keys apart."
+	// anyKey stands for a key that cannot be known. Only a pattern for the whole bucket matches it.
+	anyKey = "*"
 )
 
 // checkBucket admits S3's older, looser names too; the store judges a new one. It keeps out all that
@@ -80,7 +83,7 @@ func hasDotSegment(key string) bool {
 
 func ambiguous(what, text string) error {
 	return invalidArgument(`The %s %.200q has a "." or ".." segment, an empty segment or a NUL, which the store may read as another name. `+
-		"Change it, or set exact_keys on the backend if the store keeps such keys apart.", what, text)
+		exactKeysHint, what, text)
 }
 
 // parseCopySource reads [/]BUCKET/KEY[?versionId=ID], which is URL-encoded.
@@ -101,31 +104,4 @@ func parseCopySource(text string) (*Object, error) {
 		err = checkID("versionId", version)
 	}
 	return &Object{Bucket: bucket, Key: key, VersionID: version}, err
-}
-
-// checkID refuses a version or upload id that a store could take for none, and so carry out a plainer
-// operation, or for a path to another object.
-func checkID(name, id string) error {
-	unusual := func(c rune) bool { return c <= ' ' || c > '~' || c == '&' || c == '?' || c == '%' }
-	// Ceph files an upload under KEY.ID, and begins its ids so: what comes before would lengthen the key.
-	extendsKey := name == "uploadId" && (strings.Contains(id, ".2~") || strings.Contains(id, ".2/"))
-	if id == "" || len(id) > maxKeyLength || strings.ContainsFunc(id, unusual) || hasDotSegment(id) || extendsKey {
-		return foreignID(name)
-	}
-	return nil
-}
-
-func foreignID(name string) error {
-	return invalidArgument("The %s is empty or not one that a store gives out.", name)
-}
-
-// CheckVersionIDs refuses a version id that Ceph would take for a version of another key. It files
-// one under ID_KEY, and its ids have 31 characters and no underscore. Call it after ReadDocument.
-func (r *Request) CheckVersionIDs() error {
-	extendsKey := func(id string) bool { return strings.IndexByte(id, '_') == 31 }
-	if extendsKey(r.VersionID) || r.Source != nil && extendsKey(r.Source.VersionID) ||
-		r.Deletes != nil && slices.ContainsFunc(r.Deletes.Objects, func(entry Delete) bool { return extendsKey(entry.VersionID) }) {
-		return foreignID("versionId")
-	}
-	return nil
 }

@@ -155,7 +155,10 @@ func normalParameter(name, value string) (string, error) {
 			return "", invalidArgument("Part number must be an integer between 1 and %d, inclusive.", maxPartNumber)
 		}
 		return strconv.Itoa(number), nil
-	case "max-keys", "max-uploads", "max-parts", "max-buckets":
+	case "max-keys", "max-uploads", "max-parts", "max-buckets", "part-number-marker":
+		if name == "part-number-marker" && value == "" {
+			return "0", nil
+		}
 		number, err := strconv.ParseUint(value, 10, 31)
 		if err != nil {
 			return "", invalidArgument("%s must be an integer between 0 and 2147483647.", name)

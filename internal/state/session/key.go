@@ -13,6 +13,8 @@ import (
 	"sync"
 
 	"github.com/google/uuid"
+
+	"github.com/keylease/keylease/internal/state/kms"
 )
 
 // IDPrefix begins the access key id of every session.
@@ -31,12 +33,13 @@ type Key struct {
 	cipher   cipher.Block
 	tokenMAC *mac
 	idMAC    *mac
+	values   cipher.AEAD
 }
 
 // NewKey derives a sealing key's working keys from its random material.
 func NewKey(id uuid.UUID, material []byte) (*Key, error) {
-	var derived [3][]byte
-	for i, purpose := range []string{"encryption", "authentication", "access key id"} {
+	var derived [4][]byte
+	for i, purpose := range []string{"encryption", "authentication", "access key id", "values"} {
 		var err error
 		if derived[i], err = hkdf.Key(sha256.New, material, id[:], "keylease session "+purpose, 32); err != nil {
 			return nil, err
@@ -46,7 +49,11 @@ func NewKey(id uuid.UUID, material []byte) (*Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Key{id: id, cipher: block, tokenMAC: newMAC(derived[1]), idMAC: newMAC(derived[2])}, nil
+	values, err := kms.NewAEAD(derived[3])
+	if err != nil {
+		return nil, err
+	}
+	return &Key{id: id, cipher: block, tokenMAC: newMAC(derived[1]), idMAC: newMAC(derived[2]), values: values}, nil
 }
 
 // NewAccessKeyID returns a fresh id from which Created can later tell its creator, so that a

@@ -1,0 +1,91 @@
+package s3op
+
+import (
+	"encoding/base64"
+	"encoding/hex"
+	"net/url"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// checkID refuses a version or upload id that a store could take for none, and so carry out a plainer
+// operation, or for a path to another object.
+func checkID(name, id string) error {
+	unusual := func(c rune) bool { return c <= ' ' || c > '~' || c == '&' || c == '?' || c == '%' }
+	// Ceph files an upload under KEY.ID, and begins its ids so: what comes before would lengthen the key.
+	extendsKey := name == "uploadId" && (strings.Contains(id, ".2~") || strings.Contains(id, ".2/"))
+	if id == "" || len(id) > maxKeyLength || strings.ContainsFunc(id, unusual) || hasDotSegment(id) || extendsKey {
+		return foreignID(name)
+	}
+	return nil
+}
+
+func foreignID(name string) error {
+	return invalidArgument("The %s is empty or not one that a store gives out.", name)
+}
+
+// CheckVersionIDs refuses a version id that is a path or decodes to one. Clients keep these ids for
+// years, so they cannot be sealed. Call it after ReadDocument.
+func (r *Request) CheckVersionIDs() error {
+	ids := []string{r.VersionID, first(r.Query["version-id-marker"])}
+	if r.Source != nil {
+		ids = append(ids, r.Source.VersionID)
+	}
+	if r.Deletes != nil {
+		for _, entry := range r.Deletes.Objects {
+			ids = append(ids, entry.VersionID)
+		}
+	}
+	for _, id := range ids {
+		if id != "" && checkVersionID(id) != nil {
+			return foreignID("versionId")
+		}
+	}
+	return nil
+}
+
+func checkVersionID(id string) error {
+	// Ceph files a version under ID_KEY, and its ids have 31 characters and no underscore.
+	if checkID("versionId", id) != nil || strings.IndexByte(id, '_') == 31 || hidesPath(id, 3) {
+		return foreignID("versionId")
+	}
+	return nil
+}
+
+// hidesPath reports whether text is a path, as it is or under so many layers of base64, hex or percent signs.
+func hidesPath(text string, layers int) bool {
+	if !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl) {
+		// A real id decodes to noise, which often holds a slash. To leave its folder, noise must climb twice.
+		return strings.Count("/"+strings.NewReplacer("/", "//", `\`, "//").Replace(text)+"/", "/../") > 1
+	}
+	if strings.ContainsAny(text, `/\`) || text == "." || text == ".." {
+		return true
+	}
+	if layers == 0 {
+		return false
+	}
+	// Decoders may skip what they do not know, and keep what came before an error.
+	fromBase64, _ := base64.RawStdEncoding.DecodeString(strings.Map(base64Digit, text) + "AAA")
+	fromHex, _ := hex.DecodeString(text)
+	unescaped, _ := url.PathUnescape(text)
+	for _, decoded := range []string{strings.TrimRight(string(fromBase64), "\x00"), string(fromHex), unescaped} {
+		if decoded != "" && decoded != text && hidesPath(decoded, layers-1) {
+			return true
+		}
+	}
+	return false
+}
+
+// base64Digit maps both alphabets to the standard one, and drops any other character.
+func base64Digit(c rune) rune {
+	switch {
+	case c == '-':
+		return '+'
+	case c == '_':
+		return '/'
+	case c == '+' || c < utf8.RuneSelf && (unicode.IsLetter(c) || unicode.IsDigit(c)):
+		return c
+	}
+	return -1
+}
