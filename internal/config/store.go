@@ -11,6 +11,7 @@ import (
 type Store struct {
 	URL   secret.String `yaml:"url"` // empty for SQLite in the data directory
 	Lease time.Duration `yaml:"lease"`
+	Grace time.Duration `yaml:"grace"`
 }
 
 // SetDefaults implements strictyaml.Defaulter.
@@ -23,4 +24,5 @@ func (s *Store) Validate(r *Report) {
 		r.Errorf("url", "want postgres://USER:PASSWORD@HOST/DATABASE, or nothing for SQLite in data_dir")
 	}
 	requireBetween(r, "lease", s.Lease, 500*time.Millisecond, time.Minute)
+	requireBetween(r, "grace", s.Grace, 0, time.Hour)
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -48,6 +49,9 @@ func Backup(ctx context.Context, cfg *config.Config, path string) (records int, 
 
 func attachStore(ctx context.Context, cfg *config.Config) (*database.DB, error) {
 	if cfg.Store.URL.IsZero() {
+		if err := refuseStaleSQLite(cfg); err != nil {
+			return nil, err
+		}
 		return database.AttachSQLite(ctx, filepath.Join(cfg.DataDir, databaseFile))
 	}
 	return database.AttachPostgres(ctx, cfg.Store.URL, cfg.Store.Lease)
@@ -80,7 +84,7 @@ func Restore(ctx context.Context, options Options, path string, endSessions bool
 			return 0, err
 		}
 	}
-	return s.fillFrom(ctx, source)
+	return s.fillFrom(ctx, source, nil)
 }
 
 // CopyToPostgres fills the configured PostgreSQL database, which must be empty, from the SQLite one in
@@ -102,7 +106,7 @@ func CopyToPostgres(ctx context.Context, options Options) (records int, err erro
 	if err != nil {
 		return 0, err
 	}
-	return s.fillFrom(ctx, source)
+	return s.fillFrom(ctx, source, refuseStaleSQLite(s.Config))
 }
 
 // openSource loads a whole SQLite file, which shows that it is sound and that the master key fits.
@@ -118,16 +122,23 @@ func (s *Server) openSource(ctx context.Context, path string) (*directory.Direct
 	return s.openDirectory(ctx, db)
 }
 
-func (s *Server) fillFrom(ctx context.Context, source *directory.Directory) (records int, err error) {
+// fillFrom refuses with unfit, if that is set and the database is empty.
+func (s *Server) fillFrom(ctx context.Context, source *directory.Directory, unfit error) (records int, err error) {
 	target, err := openStore(ctx, s.Config)
 	if err != nil {
 		return 0, err
 	}
 	s.onClose(target.Close)
-	if records, err = database.Copy(ctx, target, source.DB); errors.Is(err, database.ErrNotEmpty) {
-		err = fmt.Errorf("%w, and was left as it is; use a new database, or move %s and its -wal and -shm files aside", err, databaseFile)
+	if empty, err := target.Empty(ctx); err != nil || empty && unfit != nil {
+		return 0, cmp.Or(err, unfit)
 	}
-	return records, err
+	records, err = database.Copy(ctx, target, source.DB)
+	if errors.Is(err, database.ErrNotEmpty) {
+		return 0, fmt.Errorf("%w, and was left as it is; use a new database, or move %s and its -wal and -shm files aside", err, databaseFile)
+	} else if err != nil {
+		return 0, err
+	}
+	return records, markStore(s.Config)
 }
 
 func copyFile(to, from string) error {

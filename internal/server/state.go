@@ -28,13 +28,16 @@ func (s *Server) openState(ctx context.Context) error {
 	if err := s.lockDataDir(); err != nil {
 		return err
 	}
-	db, err := openStore(ctx, s.Config)
+	db, err := openOwnStore(ctx, s.Config)
 	if err != nil {
 		return err
 	}
 	s.onClose(db.Close)
 
 	if s.directory, err = s.openDirectory(ctx, db); err != nil {
+		return err
+	}
+	if err := markStore(s.Config); err != nil {
 		return err
 	}
 	return s.joinCluster(ctx)
@@ -45,7 +48,7 @@ func (s *Server) openDirectory(ctx context.Context, db *database.DB) (*directory
 	if err != nil {
 		return nil, err
 	}
-	return directory.Open(ctx, directory.Config{DB: db, KMS: provider, Account: s.Config.AccountID, Now: s.Now})
+	return directory.Open(ctx, directory.Config{DB: db, KMS: provider, Account: s.Config.AccountID, Now: s.Now, Log: s.Log})
 }
 
 func openStore(ctx context.Context, cfg *config.Config) (db *database.DB, err error) {

@@ -3,6 +3,8 @@ package authn
 import (
 	"strings"
 
+	"github.com/google/uuid"
+
 	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/base/cache"
 	"github.com/keylease/keylease/internal/base/secret"
@@ -12,9 +14,11 @@ import (
 
 // openedToken is what a token says, which no change to the directory alters.
 type openedToken struct {
-	text    string
-	session *session.Session
-	signer  *sigv4.Key
+	text string
+	// sealedBy is a key that a restore may take away, and the token with it.
+	sealedBy uuid.UUID
+	session  *session.Session
+	signer   *sigv4.Key
 }
 
 // resolved caches credentials for one view. A principal holds on to its view, so all are dropped
@@ -46,12 +50,16 @@ func (a *Authenticator) sessionCredential(view *directory.View, token secret.Str
 		return cached, nil
 	}
 	opened, found := a.tokens.Get(token.Reveal())
-	if !a.SessionLookups.Note(found) {
-		s, err := session.Open(token, view.SealingKey)
+	if !a.SessionLookups.Note(found && view.SealingKey(opened.sealedBy) != nil) {
+		var sealedBy uuid.UUID
+		s, err := session.Open(token, func(id uuid.UUID) *session.Key {
+			sealedBy = id
+			return view.SealingKey(id)
+		})
 		if err != nil {
 			return nil, errInvalidToken.Because(err)
 		}
-		opened = &openedToken{text: strings.Clone(token.Reveal()), session: s, signer: sigv4.NewKey(s.Secret)}
+		opened = &openedToken{text: strings.Clone(token.Reveal()), sealedBy: sealedBy, session: s, signer: sigv4.NewKey(s.Secret)}
 		a.tokens.Set(opened.text, opened)
 	}
 	fresh := &credential{session: opened.session, signer: opened.signer}

@@ -100,6 +100,11 @@ func (p *Policy) Compact() string {
 	return text
 }
 
+// HasAllow reports whether any statement allows.
+func (p *Policy) HasAllow() bool {
+	return slices.ContainsFunc(p.statements, func(s *Statement) bool { return s.Effect == Allow })
+}
+
 // HasDeny reports whether any statement denies.
 func (p *Policy) HasDeny() bool {
 	return slices.ContainsFunc(p.statements, func(s *Statement) bool { return s.Effect == Deny })

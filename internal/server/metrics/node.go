@@ -19,6 +19,7 @@ var (
 	stateAge     = gauge("keylease_state_age_seconds", "Time since the node last knew that it had every change. 0 on SQLite.")
 	stateLease   = gauge("keylease_state_lease_seconds", "The state age at which the node stops serving. Only on PostgreSQL.")
 	stateVersion = gauge("keylease_state_version", "The number of the last change that the node has applied.")
+	stateForks   = counter("keylease_state_forks_total", "Times that the database turned out to have lost changes which the node held.")
 	jwksAge      = gauge("keylease_jwks_age_seconds", "Time since an issuer's keys were fetched; +Inf if they never were.", "provider")
 	rangerAge    = gauge("keylease_ranger_age_seconds", "Time since Ranger last confirmed the node's policies; +Inf if it never has.")
 	keysExpiring = gauge("keylease_keys_expiring", "Enabled managed and Kerberos keys that will expire soon.", "within")
@@ -49,7 +50,7 @@ type Node struct {
 // Describe implements prometheus.Collector.
 func (*Node) Describe(out chan<- *prometheus.Desc) {
 	for _, f := range []family{
-		buildInfo, ready, stateAge, stateLease, stateVersion, jwksAge, rangerAge, keysExpiring,
+		buildInfo, ready, stateAge, stateLease, stateVersion, stateForks, jwksAge, rangerAge, keysExpiring,
 		certExpiry, auditFailing, auditLost, reloadFailed, cacheHits, cacheMisses,
 	} {
 		out <- f.desc
@@ -85,9 +86,10 @@ func (n *Node) collectState(out chan<- prometheus.Metric) {
 	var age time.Duration
 	if n.Member != nil {
 		age = n.Member.Age()
-		out <- stateLease.sample(n.Member.Lease.Seconds())
+		out <- stateLease.sample((n.Member.Lease + n.Member.Grace).Seconds())
 	}
 	out <- stateAge.sample(age.Seconds())
+	out <- stateForks.sample(float64(n.Directory.Forks()))
 	view, stale := n.Directory.View()
 	out <- ready.sample(oneIf(stale == nil))
 	if stale != nil {

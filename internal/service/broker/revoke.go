@@ -69,7 +69,7 @@ func (b *Broker) Revoke(ctx context.Context, call *authz.Call, caller *authn.Pri
 
 	revoked := &Revoked{Kind: v.kind, Name: v.name}
 	charged := v.own && v.owner == "" && !b.isGranted(ctx, *req)
-	return revoked, b.Directory.Update(ctx, func(tx *directory.Tx) error {
+	return revoked, b.Directory.UpdateUrgently(ctx, func(tx *directory.Tx) error {
 		if !charged {
 			tx.Revoke(v.target)
 		} else if !tx.RevokeOwn(v.name, caller.Owner()) {

@@ -112,7 +112,7 @@ func (o *Operator) checkKerberos(action string, key *directory.Key) error {
 
 // change edits the newest state of a key that find has returned, and describes the result.
 func (o *Operator) change(ctx context.Context, found *directory.Key, edit func(*directory.Tx, *directory.Key) error) (changed *directory.Key, info Info, err error) {
-	err = o.service.Directory.Update(ctx, func(tx *directory.Tx) error {
+	err = o.service.Directory.UpdateUrgently(ctx, func(tx *directory.Tx) error {
 		// The id may have passed to another owner since the decision.
 		if changed = directory.Keys.Edit(tx, found.ID); changed == nil || changed.Managed != found.Managed || changed.Owner() != found.Owner() {
 			return errNoSuchKey

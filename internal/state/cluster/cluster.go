@@ -5,11 +5,15 @@
 // after a change was committed includes that change, and a writer need only wait until each other node
 // reports the change, loses its row, or has had one lease's time since the commit.
 //
-// A row is dropped by a node that has seen its beat stand still for a whole lease. No step compares
+// A node with a grace serves for that much longer if it cannot reach the database. A writer does not
+// wait for that, but says that the node has not confirmed the change.
+//
+// A row is dropped by a node that has seen its beat stand still for its lease and grace. No step compares
 // two machines' clocks; they need only run at nearly the same rate.
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -27,8 +31,10 @@ import (
 type Config struct {
 	Directory     *directory.Directory
 	Name, Release string
-	Lease         time.Duration
-	Log           *slog.Logger
+	Lease, Grace  time.Duration
+	// Predecessor is the id of a node of this name that is known to have ended, if any.
+	Predecessor string
+	Log         *slog.Logger
 }
 
 // Member is this node's place in the cluster. It implements directory.Cluster.
@@ -37,12 +43,14 @@ type Member struct {
 	db *database.DB
 	// renewed is when the newest lease began, or nil once the node has left.
 	renewed atomic.Pointer[time.Time]
-	id      string
+	// behind says that the database has changes which this node cannot take in, so it gets no grace.
+	behind atomic.Bool
+	id     string
+	roster roster
 
 	// These belong to the goroutine that renews.
 	self        database.Node
 	syncTimeout time.Duration
-	sightings   map[string]sighting
 
 	wake    chan struct{}
 	stop    context.CancelFunc
@@ -52,15 +60,15 @@ type Member struct {
 // Join takes a first lease and keeps renewing it until Leave.
 func Join(ctx context.Context, cfg Config) (*Member, error) {
 	m := &Member{Config: cfg, db: cfg.Directory.DB, id: rand.Text(), syncTimeout: cfg.Lease, wake: make(chan struct{}, 1)}
-	m.self = database.Node{ID: m.id, Name: cfg.Name, Release: cfg.Release, Started: time.Now(), Lease: cfg.Lease}
-	if err := m.renew(ctx, firstRenewalTimeout); err != nil {
+	m.self = database.Node{ID: m.id, Name: cfg.Name, Release: cfg.Release, Started: time.Now(), Lease: cfg.Lease, Grace: cfg.Grace}
+	if err := cmp.Or(m.dropPredecessor(ctx), m.renew(ctx, firstRenewalTimeout)); err != nil {
 		return nil, fmt.Errorf("joining the cluster: %w", err)
 	}
 	cfg.Directory.Join(m)
 
 	ctx, m.stop = context.WithCancel(context.WithoutCancel(ctx))
 	m.running.Go(func() { m.keepRenewing(ctx) })
-	m.running.Go(func() { m.keepListening(ctx) })
+	m.running.Go(func() { m.keepWatching(ctx) })
 	return m, nil
 }
 
@@ -84,7 +92,7 @@ func (m *Member) ID() string { return m.id }
 func (m *Member) Age() time.Duration {
 	renewed := m.renewed.Load()
 	if renewed == nil {
-		return m.Lease
+		return m.Lease + m.Grace
 	}
 	// The monotonic clock stands still while a machine is suspended, and the wall clock may be set back.
 	now := time.Now()
@@ -95,7 +103,11 @@ var errLapsed = errors.New("its lease has run out, because it cannot follow the 
 
 // CheckLease implements directory.Cluster. It stops a hundredth early, for clocks that run slow.
 func (m *Member) CheckLease() error {
-	if m.Age() >= m.Lease-m.Lease/100 {
+	limit := m.Lease
+	if !m.behind.Load() {
+		limit += m.Grace
+	}
+	if m.Age() >= limit-limit/100 {
 		return errLapsed
 	}
 	return nil

@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/keylease/keylease/internal/state/database"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 const (
@@ -12,12 +15,6 @@ const (
 	longestInterval     = 500 * time.Millisecond
 	longestSync         = 5 * time.Minute
 )
-
-// sighting is when a node's beat was first seen.
-type sighting struct {
-	beat int64
-	at   time.Time
-}
 
 func (m *Member) interval() time.Duration { return min(m.Lease/10, longestInterval) }
 
@@ -40,7 +37,7 @@ func (m *Member) keepRenewing(ctx context.Context) {
 		}
 		switch {
 		case err != nil && !failing && ctx.Err() == nil:
-			m.Log.Error("cannot follow the database; this node stops serving when its lease runs out", "lease", m.Lease, "error", err)
+			m.Log.Error("cannot follow the database; this node stops serving when its lease and grace run out", "lease", m.Lease, "grace", m.Grace, "error", err)
 		case err == nil && failing:
 			m.Log.Info("following the database again")
 		}
@@ -69,7 +66,14 @@ func (m *Member) beat(ctx context.Context, timeout time.Duration) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	m.self.Beat++
-	return m.db.PutNode(ctx, m.self)
+	previous, err := m.db.PutNode(ctx, m.self)
+	if err == nil {
+		err = m.noticeRewind(ctx, previous, m.roster.ownBeat.Load())
+	}
+	if err == nil {
+		m.roster.ownBeat.Store(m.self.Beat)
+	}
+	return err
 }
 
 // sync gives up quickly on a dead connection, but allows more time at each try, since a node that
@@ -78,48 +82,32 @@ func (m *Member) sync(ctx context.Context) (version int64, err error) {
 	ctx, cancel := context.WithTimeout(ctx, m.syncTimeout)
 	defer cancel()
 	if version, err = m.Directory.Sync(ctx); err == nil {
-		m.syncTimeout = m.Lease
+		m.syncTimeout = m.Lease / 2
 	} else if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		m.syncTimeout = min(2*m.syncTimeout, longestSync)
+	}
+	if err == nil || errors.Is(err, directory.ErrCannotApply) {
+		m.behind.Store(err != nil)
 	}
 	return version, err
 }
 
-func (m *Member) dropLapsed(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, m.Lease/2)
-	defer cancel()
-	nodes, err := m.db.Nodes(ctx)
-	if err != nil {
-		return err
-	}
-	now, previous := time.Now(), m.sightings
-	m.sightings = make(map[string]sighting, len(nodes))
-	for _, node := range nodes {
-		seen, known := previous[node.ID]
-		if !known || seen.beat != node.Beat {
-			seen = sighting{node.Beat, now}
-		}
-		m.sightings[node.ID] = seen
-		if now.Sub(seen.at) >= node.Lease {
-			m.Log.Warn("a node has lost its lease", "node", node.Name)
-			err = errors.Join(err, m.db.DropNode(ctx, node.ID, node.Beat))
-		}
-	}
-	return err
-}
-
-func (m *Member) keepListening(ctx context.Context) {
+func (m *Member) keepWatching(ctx context.Context) {
 	for {
-		err := m.db.Listen(ctx, m.Lease, func() {
+		err := m.db.Watch(ctx, func() {
 			select {
 			case m.wake <- struct{}{}:
 			default:
 			}
 		})
+		if errors.Is(err, database.ErrSilent) {
+			m.Log.Warn(err.Error())
+			continue
+		}
 		if !sleep(ctx, m.interval()) {
 			return
 		}
-		m.Log.Debug("listening for changes again", "after", err)
+		m.Log.Debug("watching for changes again", "after", err)
 	}
 }
 

@@ -2,7 +2,8 @@
 //
 // The directory is a set of opaque records. Every change takes the next version in its transaction and
 // stamps the records that it touched, so "what changed since version N" is one indexed query, and a
-// node follows the database without reloading it. Callers never see a driver's errors or transactions.
+// node follows the database without reloading it. The versions of the last hours are kept, so a node can
+// tell when a failover or a restore has lost the one that it holds. Callers never see a driver's errors or transactions.
 package database
 
 import (
@@ -12,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"time"
 
 	"github.com/pressly/goose/v3"
 )
@@ -28,9 +30,9 @@ const maxReaders = 4
 
 // DB is an open database. It is safe for concurrent use.
 type DB struct {
-	db *sql.DB
+	db pool
 	// reader takes the long reads, so that they never hold a connection that a change or the lease needs.
-	reader   *sql.DB
+	reader   pool
 	postgres *postgres // nil for SQLite
 }
 
@@ -75,13 +77,17 @@ var snapshot = &sql.TxOptions{ReadOnly: true, Isolation: sql.LevelRepeatableRead
 
 // transact commits if work succeeds and rolls back otherwise.
 func (d *DB) transact(ctx context.Context, options *sql.TxOptions, work func(*sql.Tx) error) error {
+	return d.transactWithin(ctx, options, d.postgres.stallLimit(), work)
+}
+
+func (d *DB) transactWithin(ctx context.Context, options *sql.TxOptions, stallLimit time.Duration, work func(*sql.Tx) error) error {
 	tx, err := d.db.BeginTx(ctx, options)
 	if err != nil {
 		return err
 	}
 	defer tx.Rollback() //nolint:errcheck // nothing is left to undo after a commit
 	if options != snapshot {
-		if err := d.postgres.limitStall(ctx, tx); err != nil {
+		if err := limitStall(ctx, tx, stallLimit); err != nil {
 			return err
 		}
 	}

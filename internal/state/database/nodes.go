@@ -12,18 +12,32 @@ type Node struct {
 	Release  string
 	Started  time.Time
 	Lease    time.Duration
+	// Grace is how long past its lease the node serves if it cannot reach the database.
+	Grace time.Duration
 	// Beat changes with every renewal of the lease.
 	Beat int64
-	// Version is the newest change that the node has applied.
+	// Version is the newest change that the node has applied, or 0 if the database has lost that change.
 	Version int64
 }
 
-// PutNode adds a node or renews it.
-func (d *DB) PutNode(ctx context.Context, node Node) error {
-	_, err := d.db.ExecContext(ctx, `
-		INSERT INTO nodes (id, name, release, started_at, lease_ms, beat, version) VALUES ($1, $2, $3, $4, $5, $6, $7)
-		ON CONFLICT (id) DO UPDATE SET beat = excluded.beat, version = excluded.version`,
-		node.ID, node.Name, node.Release, node.Started.UnixMilli(), node.Lease.Milliseconds(), node.Beat, node.Version)
+// lease_ms includes the grace, so that a release which knows none waits for both.
+const insertNode = `INSERT INTO nodes (id, name, release, started_at, lease_ms, grace_ms, beat, version) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`
+
+func (n *Node) values() []any {
+	return []any{n.ID, n.Name, n.Release, n.Started.UnixMilli(), (n.Lease + n.Grace).Milliseconds(), n.Grace.Milliseconds(), n.Beat, n.Version}
+}
+
+// PutNode adds a node or renews it. It returns the beat that its row had, or 0 if it had no row.
+func (d *DB) PutNode(ctx context.Context, node Node) (previous int64, err error) {
+	err = d.db.QueryRowContext(ctx, `WITH previous AS (SELECT beat FROM nodes WHERE id = $1) `+insertNode+`
+		ON CONFLICT (id) DO UPDATE SET beat = excluded.beat, version = excluded.version
+		RETURNING COALESCE((SELECT beat FROM previous), 0)`, node.values()...).Scan(&previous)
+	return previous, err
+}
+
+// RestoreNode puts back a node's row, unless it has one.
+func (d *DB) RestoreNode(ctx context.Context, node Node) error {
+	_, err := d.db.ExecContext(ctx, insertNode+` ON CONFLICT DO NOTHING`, node.values()...)
 	return err
 }
 
@@ -33,20 +47,23 @@ func (d *DB) DropNode(ctx context.Context, id string, beat int64) error {
 	return err
 }
 
-// Nodes returns every node that may hold a lease, by name.
+// Nodes returns every node that may be serving, by name.
 func (d *DB) Nodes(ctx context.Context) (nodes []Node, err error) {
-	rows, err := d.db.QueryContext(ctx, `SELECT id, name, release, started_at, lease_ms, beat, version FROM nodes ORDER BY name, id`)
+	rows, err := d.db.QueryContext(ctx, `
+		SELECT id, name, release, started_at, lease_ms - grace_ms, grace_ms, beat,
+		       COALESCE((SELECT version FROM history WHERE version = nodes.version AND settled_by IS NULL), 0)
+		FROM nodes ORDER BY name, id`)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
 	for rows.Next() {
 		var node Node
-		var started, lease int64
-		if err := rows.Scan(&node.ID, &node.Name, &node.Release, &started, &lease, &node.Beat, &node.Version); err != nil {
+		var started, lease, grace int64
+		if err := rows.Scan(&node.ID, &node.Name, &node.Release, &started, &lease, &grace, &node.Beat, &node.Version); err != nil {
 			return nil, err
 		}
-		node.Started, node.Lease = time.UnixMilli(started), time.Duration(lease)*time.Millisecond
+		node.Started, node.Lease, node.Grace = time.UnixMilli(started), time.Duration(lease)*time.Millisecond, time.Duration(grace)*time.Millisecond
 		nodes = append(nodes, node)
 	}
 	return nodes, rows.Err()

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/pressly/goose/v3"
 
 	"github.com/keylease/keylease/internal/base/secret"
@@ -17,31 +17,41 @@ import (
 
 const (
 	maxConnections = 16
-	connectTimeout = 10 * time.Second
-	changeChannel  = "keylease_changes"
+	// connectTimeout is for each host. It leaves most of a lease for the next one.
+	connectTimeout = 3 * time.Second
 	// migrationLock is "keylease" in ASCII.
 	migrationLock = 0x6b65796c65617365
+	migrationWait = time.Minute
 )
 
-// postgres is what a DB has beyond SQL that both databases take.
+// postgres is what a DB has beyond SQL that both databases take. Nothing in it relies on a session, so
+// it works through a pooler in any mode.
 type postgres struct {
-	config *pgx.ConnConfig
-	// stallLimit is how long a writer may hold its locks while it does nothing.
-	stallLimit time.Duration
+	*connector
+	lease time.Duration
 }
 
-// OpenPostgres connects to a database and migrates it as needed. A node that stalls in the middle of a
-// change for longer than lease has it undone, so that it cannot hold up the others.
+// OpenPostgres connects to a database, on the host that takes writes, and migrates it as needed. A node
+// that stalls in the middle of a change has it undone within lease, so that it cannot hold up the others.
 func OpenPostgres(ctx context.Context, url secret.String, lease time.Duration) (*DB, error) {
-	return openPostgres(ctx, url, lease, migrate)
+	config, err := parseURL(url)
+	if err != nil {
+		return nil, err
+	}
+	config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	return openPostgres(ctx, config, lease, migrate)
 }
 
-// AttachPostgres opens a database that servers may be using, and so never migrates it.
+// AttachPostgres opens a database that servers may be using, and so never migrates it. A standby will do.
 func AttachPostgres(ctx context.Context, url secret.String, lease time.Duration) (*DB, error) {
-	return openPostgres(ctx, url, lease, requireCurrent)
+	config, err := parseURL(url)
+	if err != nil {
+		return nil, err
+	}
+	return openPostgres(ctx, config, lease, requireCurrent)
 }
 
-func openPostgres(ctx context.Context, url secret.String, lease time.Duration, schema schemaStep) (*DB, error) {
+func parseURL(url secret.String) (*pgx.ConnConfig, error) {
 	config, err := pgx.ParseConfig(url.Reveal())
 	if err != nil {
 		// The driver's message quotes the URL, and cannot always find the password in a malformed one.
@@ -54,80 +64,79 @@ func openPostgres(ctx context.Context, url secret.String, lease time.Duration, s
 	if config.RuntimeParams["application_name"] == "" {
 		config.RuntimeParams["application_name"] = "keylease"
 	}
-	db := stdlib.OpenDB(*config)
-	db.SetMaxOpenConns(maxConnections)
-	db.SetMaxIdleConns(maxConnections / 4)
-	if err := schema.runLocked(ctx, db, config); err != nil {
-		db.Close()
-		return nil, err
+	if config.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
+		// A named statement belongs to a session.
+		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 	}
-	reader := stdlib.OpenDB(*config)
-	reader.SetMaxOpenConns(maxReaders)
-	return &DB{db: db, reader: reader, postgres: &postgres{config: config, stallLimit: lease}}, nil
+	// An announcement only ends a wait. The driver would otherwise keep each one.
+	config.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
+	return config, nil
 }
 
-// runLocked makes nodes that start together take turns. The lock ends with its connection.
-func (step schemaStep) runLocked(ctx context.Context, db *sql.DB, config *pgx.ConnConfig) error {
-	conn, err := pgx.ConnectConfig(ctx, config)
+func openPostgres(ctx context.Context, config *pgx.ConnConfig, lease time.Duration, schema schemaStep) (*DB, error) {
+	p := &postgres{lease: lease}
+	p.connector = newConnector(config, p.patience())
+	d := &DB{db: p.openPool(maxConnections, lease), reader: p.openPool(maxReaders, lease), postgres: p}
+	if err := schema.runLocked(ctx, d.db.DB); err != nil {
+		d.Close()
+		return nil, err
+	}
+	return d, nil
+}
+
+// runLocked makes nodes that start together take turns.
+func (step schemaStep) runLocked(ctx context.Context, db *sql.DB) error {
+	lock, err := lockMigrations(ctx, db)
 	if err != nil {
 		return err
 	}
-	defer conn.Close(ctx)
-	if _, err := conn.Exec(ctx, `SELECT pg_advisory_lock($1)`, migrationLock); err != nil {
-		return fmt.Errorf("waiting for another node's migration: %w", err)
+	defer lock.Rollback() //nolint:errcheck // the lock ends with its connection too
+
+	second, cancel := context.WithTimeout(ctx, 2*connectTimeout)
+	defer cancel()
+	if err := db.PingContext(second); err != nil {
+		return fmt.Errorf("opening a second connection: %w; if a pooler is in between, give its pool at least two", err)
 	}
 	return step.run(ctx, db, goose.DialectPostgres, "postgres")
+}
+
+// lockMigrations holds no connection while it waits, which could leave a pooler none for the node whose turn it is.
+func lockMigrations(ctx context.Context, db *sql.DB) (*sql.Tx, error) {
+	for deadline := time.Now().Add(migrationWait); time.Now().Before(deadline); time.Sleep(retryPause) {
+		tx, err := db.BeginTx(ctx, nil)
+		if err != nil {
+			return nil, err
+		}
+		var locked bool
+		if err = tx.QueryRowContext(ctx, `SELECT pg_try_advisory_xact_lock($1)`, migrationLock).Scan(&locked); locked {
+			return tx, nil
+		}
+		if err = errors.Join(err, tx.Rollback()); err != nil {
+			return nil, err
+		}
+	}
+	return nil, fmt.Errorf("another connection has held the migration lock for %s; if no node is migrating, "+
+		"an earlier release left it in a pooler, so restart the pooler", migrationWait)
 }
 
 // Shared reports whether other nodes may use the database too.
 func (d *DB) Shared() bool { return d.postgres != nil }
 
-func (p *postgres) limitStall(ctx context.Context, tx *sql.Tx) error {
+// patience is how long a connection may take over a trivial query before it is in doubt.
+func (p *postgres) patience() time.Duration { return min(p.lease/5, 500*time.Millisecond) }
+
+// stallLimit is how long a writer may hold its locks while it does nothing. It is 0 for no limit.
+func (p *postgres) stallLimit() time.Duration {
 	if p == nil {
-		return nil
+		return 0
 	}
-	_, err := tx.ExecContext(ctx, `SELECT set_config('idle_in_transaction_session_timeout', $1, true)`,
-		strconv.FormatInt(p.stallLimit.Milliseconds(), 10))
-	return err
+	return p.lease
 }
 
-// announce wakes the listeners when tx commits.
-func (p *postgres) announce(ctx context.Context, tx *sql.Tx) error {
-	if p == nil {
+func limitStall(ctx context.Context, tx *sql.Tx, limit time.Duration) error {
+	if limit == 0 {
 		return nil
 	}
-	_, err := tx.ExecContext(ctx, `NOTIFY `+changeChannel)
-	return err
-}
-
-// Listen calls changed once it is listening and after each change, until ctx ends or the connection
-// fails. It pings when all is quiet for the given time, to notice a connection that died in silence.
-// The database must be Shared.
-func (d *DB) Listen(ctx context.Context, quiet time.Duration, changed func()) error {
-	conn, err := pgx.ConnectConfig(ctx, d.postgres.config)
-	if err != nil {
-		return err
-	}
-	defer conn.Close(ctx)
-	within := func(step func(context.Context) error) error {
-		ctx, cancel := context.WithTimeout(ctx, quiet)
-		defer cancel()
-		return step(ctx)
-	}
-
-	err = within(func(ctx context.Context) error {
-		_, err := conn.Exec(ctx, `LISTEN `+changeChannel)
-		return err
-	})
-	for err == nil {
-		changed()
-		err = within(func(ctx context.Context) error {
-			_, err := conn.WaitForNotification(ctx)
-			return err
-		})
-		if errors.Is(err, context.DeadlineExceeded) {
-			err = within(conn.Ping)
-		}
-	}
+	_, err := tx.ExecContext(ctx, `SELECT set_config('idle_in_transaction_session_timeout', $1, true)`, strconv.FormatInt(limit.Milliseconds(), 10))
 	return err
 }

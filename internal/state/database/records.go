@@ -3,6 +3,8 @@ package database
 import (
 	"context"
 	"database/sql"
+	"math/rand/v2"
+	"slices"
 	"time"
 )
 
@@ -10,14 +12,21 @@ import (
 type Record struct {
 	Kind, ID string
 	Body     []byte
+	// Version is that of the change which wrote it. Writing ignores it.
+	Version int64
 }
 
 // Changes brings a reader from the version it holds to Version.
 type Changes struct {
 	Version int64
+	// Floor is the version up to which deletions may have been forgotten.
+	Floor int64
 	// Whole says that Records is the entire directory, and the reader must forget what it holds.
-	Whole   bool
-	Records []Record
+	Whole bool
+	// Forked says that the database has lost the reader's version, in a failover or a restore.
+	// Settled says that another node has already written back all that the reader could.
+	Forked, Settled bool
+	Records         []Record
 }
 
 // Empty reports whether nothing has ever been stored.
@@ -30,45 +39,73 @@ func (d *DB) Empty(ctx context.Context) (empty bool, err error) {
 func (d *DB) Changes(ctx context.Context, since int64) (changes Changes, err error) {
 	err = d.transact(ctx, snapshot, func(tx *sql.Tx) error {
 		head := tx.QueryRowContext(ctx, `SELECT version, compacted FROM head`)
-		changes, err = readChanges(ctx, tx, head, since)
-		return err
+		if changes, err = readHead(ctx, tx, head, since); err != nil {
+			return err
+		}
+		return changes.readRecords(ctx, tx, since)
 	})
 	return changes, err
 }
 
 // Update makes one change, all or nothing, while other writers wait. It gives change whatever the
 // caller has missed after version since, and the version that this change will have. If change
-// returns no records, no version is used. change must not call the database.
-//
-// Versions are microseconds of the clock where that is ahead of the last one. Tokens carry the version
-// at which they were issued, so versions must keep rising even after an old backup is restored.
+// returns no records, no version is used. change must not call the database. It is called again if
+// the connection was lost and the change was not stored.
 func (d *DB) Update(ctx context.Context, since int64, change func(missed Changes, version int64) ([]Record, error)) error {
-	return d.transact(ctx, nil, func(tx *sql.Tx) error {
-		lockedHead := tx.QueryRowContext(ctx, `UPDATE head SET version = version RETURNING version, compacted`)
-		missed, err := readChanges(ctx, tx, lockedHead, since)
+	var sent int64 // the version of the last try, whose commit may have gone through unheard
+	var refusal error
+	work := func(ctx context.Context, tx *sql.Tx, allow func(time.Duration)) error {
+		if refusal != nil {
+			return nil // only the end of the last try was lost, and the refusal stands
+		}
+		missed, err := lockHead(ctx, tx, since)
 		if err != nil {
 			return err
 		}
-		version := max(missed.Version+1, since+1, time.Now().UnixMicro())
-		records, err := change(missed, version)
-		if err != nil || len(records) == 0 {
-			return err
+		if sent != 0 {
+			var stored bool
+			if err := tx.QueryRowContext(ctx, holdsQuery, sent).Scan(&stored); err != nil || stored {
+				return err
+			}
 		}
-		if err := writeRecords(ctx, tx, version, records); err != nil {
-			return err
+		version := nextVersion(missed.Version)
+		var records []Record
+		if records, refusal = change(missed, version); refusal != nil || len(records) == 0 {
+			return nil
 		}
-		return d.postgres.announce(ctx, tx)
-	})
+		sent = version
+		allow(time.Duration(len(records)) * time.Millisecond)
+		return d.store(ctx, tx, version, records)
+	}
+	err := d.transactUntilHeard(ctx, work)
+	if refusal != nil {
+		return refusal
+	}
+	return err
 }
 
-// Compact drops the marks of records deleted before the given time. A reader from before then
-// gets the whole directory.
+// nextVersion is the microseconds of the clock. Tokens carry the version at which they were issued,
+// so versions must keep rising even after an old backup is restored. Where the clock is behind, the
+// step is random, so that two histories that have parted still do not take the same numbers.
+func nextVersion(last int64) int64 {
+	if now := time.Now().UnixMicro(); now > last {
+		return now
+	}
+	return last + 1 + rand.Int64N(1000) //nolint:gosec // no secret
+}
+
+// Compact drops the versions before the given time, and the marks of the records that they deleted.
+// A reader from before then gets the whole directory.
 func (d *DB) Compact(ctx context.Context, before time.Time) error {
 	return d.transact(ctx, nil, func(tx *sql.Tx) error {
-		var newest sql.NullInt64
-		err := tx.QueryRowContext(ctx,
-			`SELECT MAX(version) FROM records WHERE body IS NULL AND version < $1`, before.UnixMicro()).Scan(&newest)
-		if err != nil || !newest.Valid {
+		var floor, newest sql.NullInt64
+		err := tx.QueryRowContext(ctx, `
+			SELECT (SELECT MAX(version) FROM history WHERE settled_by IS NULL AND version < $1),
+			       (SELECT MAX(version) FROM records WHERE body IS NULL AND version < $1)`, before.UnixMicro()).Scan(&floor, &newest)
+		if err != nil {
+			return err
+		}
+		if _, err := tx.ExecContext(ctx, `DELETE FROM history WHERE version < $1`, floor.Int64); err != nil || !newest.Valid {
 			return err
 		}
 		if _, err := tx.ExecContext(ctx, `UPDATE head SET compacted = $1 WHERE compacted < $1`, newest.Int64); err != nil {
@@ -79,46 +116,117 @@ func (d *DB) Compact(ctx context.Context, before time.Time) error {
 	})
 }
 
-func readChanges(ctx context.Context, tx *sql.Tx, head *sql.Row, since int64) (Changes, error) {
-	var changes Changes
+// lockHead makes other writers wait until tx ends.
+func lockHead(ctx context.Context, tx *sql.Tx, since int64) (Changes, error) {
+	head := tx.QueryRowContext(ctx, `UPDATE head SET version = version RETURNING version, compacted`)
+	missed, err := readHead(ctx, tx, head, since)
+	if err != nil {
+		return missed, err
+	}
+	if missed.Forked {
+		return missed, ErrForked
+	}
+	return missed, missed.readRecords(ctx, tx, since)
+}
+
+func readHead(ctx context.Context, tx *sql.Tx, head *sql.Row, since int64) (changes Changes, err error) {
 	var compacted int64
 	if err := head.Scan(&changes.Version, &compacted); err != nil || changes.Version == since {
 		return changes, err
 	}
+	var settled sql.NullBool
+	err = tx.QueryRowContext(ctx, `
+		SELECT (SELECT COALESCE(MIN(version), 0) FROM history), (SELECT settled_by IS NOT NULL FROM history WHERE version = $1)`,
+		since).Scan(&changes.Floor, &settled)
+	changes.Forked, changes.Settled = since != 0 && (!settled.Valid || settled.Bool), settled.Bool
+	changes.Whole = since == 0 || since < compacted || changes.Forked
+	return changes, err
+}
 
-	query, args := `SELECT kind, id, body FROM records WHERE version > $1`, []any{since}
-	if changes.Whole = since == 0 || since < compacted || since > changes.Version; changes.Whole {
-		query, args = `SELECT kind, id, body FROM records WHERE body IS NOT NULL`, nil
+func (c *Changes) readRecords(ctx context.Context, tx *sql.Tx, since int64) error {
+	if c.Version == since {
+		return nil
+	}
+	query, args := `SELECT kind, id, body, version FROM records`, []any(nil)
+	if !c.Whole {
+		query, args = query+` WHERE version > $1`, []any{since}
 	}
 	rows, err := tx.QueryContext(ctx, query, args...)
 	if err != nil {
-		return changes, err
+		return err
 	}
 	defer rows.Close()
 	for rows.Next() {
 		var record Record
-		if err := rows.Scan(&record.Kind, &record.ID, &record.Body); err != nil {
-			return changes, err
+		if err := rows.Scan(&record.Kind, &record.ID, &record.Body, &record.Version); err != nil {
+			return err
 		}
-		changes.Records = append(changes.Records, record)
+		c.Records = append(c.Records, record)
 	}
-	return changes, rows.Err()
+	return rows.Err()
 }
 
-func writeRecords(ctx context.Context, tx *sql.Tx, version int64, records []Record) error {
-	upsert, err := tx.PrepareContext(ctx, `
-		INSERT INTO records (kind, id, version, body) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (kind, id) DO UPDATE SET version = excluded.version, body = excluded.body`)
+// store ends a change that holds the lock.
+func (d *DB) store(ctx context.Context, tx *sql.Tx, version int64, records []Record) error {
+	write := writeOneByOne
+	if d.Shared() {
+		write = writeInBatches
+	}
+	if err := write(ctx, tx, version, records); err != nil {
+		return err
+	}
+	for _, statement := range []string{`INSERT INTO history (version) VALUES ($1) ON CONFLICT DO NOTHING`, `UPDATE head SET version = $1`} {
+		if _, err := tx.ExecContext(ctx, statement, version); err != nil {
+			return err
+		}
+	}
+	return d.postgres.announce(ctx, tx)
+}
+
+const replaceRecord = ` ON CONFLICT (kind, id) DO UPDATE SET version = excluded.version, body = excluded.body`
+
+func writeOneByOne(ctx context.Context, tx *sql.Tx, version int64, records []Record) error {
+	upsert, err := tx.PrepareContext(ctx, `INSERT INTO records (kind, id, version, body) VALUES ($1, $2, $3, $4)`+replaceRecord)
 	if err != nil {
 		return err
 	}
 	defer upsert.Close()
+	// The transaction still ends with ctx; watching it for each row would take a goroutine each.
+	ctx = context.WithoutCancel(ctx)
 	for _, record := range records {
 		body := sql.NullString{String: string(record.Body), Valid: record.Body != nil}
 		if _, err := upsert.ExecContext(ctx, record.Kind, record.ID, version, body); err != nil {
 			return err
 		}
 	}
-	_, err = tx.ExecContext(ctx, `UPDATE head SET version = $1`, version)
-	return err
+	return nil
+}
+
+const writeBatch = 5000
+
+// writeInBatches spares PostgreSQL a round trip for each record.
+func writeInBatches(ctx context.Context, tx *sql.Tx, version int64, records []Record) error {
+	for batch := range slices.Chunk(records, writeBatch) {
+		var kinds, ids []string
+		var bodies []*string
+		// One statement may not write a row twice, and the last write is the one that counts.
+		written := make(map[[2]string]bool, len(batch))
+		for _, record := range slices.Backward(batch) {
+			if name := [2]string{record.Kind, record.ID}; !written[name] {
+				written[name] = true
+				var body *string
+				if record.Body != nil {
+					body = new(string(record.Body))
+				}
+				kinds, ids, bodies = append(kinds, record.Kind), append(ids, record.ID), append(bodies, body)
+			}
+		}
+		_, err := tx.ExecContext(ctx, `
+			INSERT INTO records (kind, id, body, version) SELECT *, $4::bigint FROM unnest($1::text[], $2::text[], $3::text[])`+replaceRecord,
+			kinds, ids, bodies, version)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

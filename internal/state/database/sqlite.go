@@ -63,5 +63,5 @@ func openSQLite(ctx context.Context, path string, schema schemaStep) (*DB, error
 		return nil, err
 	}
 	reader.SetMaxOpenConns(maxReaders)
-	return &DB{db: db, reader: reader}, nil
+	return &DB{db: pool{DB: db}, reader: pool{DB: reader}}, nil
 }

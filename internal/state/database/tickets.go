@@ -18,14 +18,13 @@ type Ticket struct {
 // Claim stores the ticket and reports whether it is the first of its kind and id.
 // A ticket stands until it is taken, or dropped some time after it expires.
 func (d *DB) Claim(ctx context.Context, ticket Ticket) (first bool, err error) {
-	result, err := d.db.ExecContext(ctx,
-		`INSERT INTO tickets (kind, id, body, expires_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`,
-		ticket.Kind, ticket.ID, ticket.Body, ticket.Expires.UnixMilli())
-	if err != nil {
-		return false, err
+	err = d.db.QueryRowContext(ctx,
+		`INSERT INTO tickets (kind, id, body, expires_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING RETURNING true`,
+		ticket.Kind, ticket.ID, ticket.Body, ticket.Expires.UnixMilli()).Scan(&first)
+	if errors.Is(err, sql.ErrNoRows) {
+		return false, nil
 	}
-	inserted, err := result.RowsAffected()
-	return inserted == 1, err
+	return first, err
 }
 
 // Take removes a ticket and returns its body. Of racing callers one finds it, unless it has expired.

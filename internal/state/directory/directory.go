@@ -2,14 +2,15 @@
 //
 // Requests read an immutable View with no lock and no I/O. A change runs against a copy-on-write draft
 // of the newest view while it holds the database's write lock, so rules are checked in plain Go
-// against state that is known to be current, and its cost does not grow with the directory.
+// against state that is known to be current, and its cost does not grow with the directory. A slow
+// change runs before it takes the lock, and is stored only if nothing that it read has changed since.
 package directory
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,9 +20,6 @@ import (
 	"github.com/keylease/keylease/internal/state/kms"
 )
 
-// writeTimeout bounds one change, the wait for other writers included.
-const writeTimeout = time.Minute
-
 // Config is what a directory stands on.
 type Config struct {
 	DB  *database.DB
@@ -29,14 +27,17 @@ type Config struct {
 	// Account is the account id in every ARN.
 	Account string
 	Now     func() time.Time
+	// Log, if set, hears of changes that the database has lost.
+	Log *slog.Logger
 }
 
 // Cluster keeps this node in step with others that share its database.
 type Cluster interface {
-	// CheckLease fails unless every change that has returned, on any node, is in this node's view.
+	// CheckLease fails unless every change that has returned nil, on any node, is in this node's view.
 	// It is called on every request.
 	CheckLease() error
-	// Await returns once every node has applied version or lost its lease.
+	// Await returns once every node has applied version or lost its lease. It returns an Unconfirmed
+	// if one may be serving without it.
 	Await(ctx context.Context, version int64) error
 }
 
@@ -46,12 +47,19 @@ type Directory struct {
 	cluster Cluster
 	view    atomic.Pointer[View]
 
-	writing    sync.Mutex // queues this node's writers
+	forks atomic.Int64
+
+	preparing  sync.Mutex // queues this node's slow changes
+	queue      sync.Mutex // queues all but its urgent ones, so that those wait for one at most
+	writing    sync.Mutex // is held by the one that is at the database
 	publishing sync.Mutex // orders new views
 }
 
 // Open loads the directory, and gives a new one its first keys.
 func Open(ctx context.Context, cfg Config) (*Directory, error) {
+	if cfg.Log == nil {
+		cfg.Log = slog.New(slog.DiscardHandler)
+	}
 	d := &Directory{Config: cfg}
 	d.view.Store(emptyView(cfg.Account))
 	if _, err := d.Sync(ctx); err != nil {
@@ -87,6 +95,12 @@ func (d *Directory) Entries() (count int) {
 	return count
 }
 
+// Forks counts the times that the database turned out to have lost changes which this node held.
+func (d *Directory) Forks() int64 { return d.forks.Load() }
+
+// ErrCannotApply means that the database answered, with changes that this node could not take in.
+var ErrCannotApply = errors.New("cannot apply the database's changes")
+
 // Sync applies the changes that this node has not seen, and returns the version it then holds.
 func (d *Directory) Sync(ctx context.Context) (int64, error) {
 	base := d.view.Load()
@@ -94,93 +108,36 @@ func (d *Directory) Sync(ctx context.Context) (int64, error) {
 	if err != nil {
 		return 0, fmt.Errorf("reading the database: %w", err)
 	}
-	view, err := d.catchUp(ctx, base, changes)
-	if err != nil {
-		return 0, err
+	view, err := d.advance(ctx, base, changes)
+	if err == nil && changes.Forked {
+		view, err = d.mend(ctx, base, view, changes.Settled)
 	}
+	if errors.Is(err, errOvertaken) {
+		return d.Sync(ctx)
+	} else if err != nil {
+		return 0, fmt.Errorf("%w: %w", ErrCannotApply, err)
+	}
+	d.publish(view)
 	return view.version, nil
 }
 
-// Update runs change on the newest state and stores what it did, all or nothing. When it returns nil,
-// every node serves the result. An error from change is returned as it is. change must not block or
-// use the database, since all writers wait for it.
-func (d *Directory) Update(ctx context.Context, change func(*Tx) error) error {
-	// A caller who hangs up must not leave a change stored but unpublished.
-	ctx = context.WithoutCancel(ctx)
-	version, err := d.commit(ctx, change)
-	if err != nil || d.cluster == nil {
-		return err
-	}
-	if err := d.cluster.Await(ctx, version); err != nil {
-		return apierr.Unavailable("The change is stored, but word from the other nodes", err)
-	}
-	return nil
-}
-
-func (d *Directory) commit(ctx context.Context, change func(*Tx) error) (version int64, err error) {
-	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
-	defer cancel()
-	d.writing.Lock()
-	defer d.writing.Unlock()
-
-	var result *View
-	var refusal error
-	base := d.view.Load()
-	err = d.DB.Update(ctx, base.version, func(missed database.Changes, version int64) ([]database.Record, error) {
-		current, err := d.catchUp(ctx, base, missed)
-		if err != nil {
-			return nil, err
-		}
-		tx := &Tx{View: current.draft(version), Now: d.Now().UTC().Truncate(time.Second)}
-		if refusal = errors.Join(change(tx), tx.err); refusal != nil {
-			return nil, refusal
-		}
-		if result = current; len(tx.records) == 0 {
-			return nil, nil
-		}
-		result = tx.View
-		return tx.records, result.loadKeyring(ctx, d.KMS)
-	})
-	switch {
-	case refusal != nil:
-		return 0, refusal
-	case database.IsFull(err):
-		return 0, apierr.New(http.StatusServiceUnavailable, "ServiceUnavailable",
-			"The database's disk is full, so nothing was changed; free some space and try again.").Because(err)
-	case err != nil:
-		return 0, apierr.Unavailable("The database", err)
-	}
-	d.publish(base, result)
-	return result.version, nil
-}
-
-// catchUp publishes and returns base with changes applied.
-func (d *Directory) catchUp(ctx context.Context, base *View, changes database.Changes) (*View, error) {
+// advance returns base with changes applied.
+func (d *Directory) advance(ctx context.Context, base *View, changes database.Changes) (*View, error) {
 	if changes.Version == base.version {
 		return base, nil
 	}
 	view := base.draft(changes.Version)
-	if changes.Whole {
-		view.clear()
-	}
-	for _, record := range changes.Records {
-		if err := view.apply(record); err != nil {
-			return nil, err
-		}
-	}
-	if err := view.loadKeyring(ctx, d.KMS); err != nil {
+	if err := view.applyAll(changes); err != nil {
 		return nil, err
 	}
-	d.publish(base, view)
-	return view, nil
+	return view, view.loadKeyring(ctx, d.KMS)
 }
 
-// publish makes view current unless a newer one got there first. A view may be older than its own
-// base, when the database has been restored from a backup.
-func (d *Directory) publish(base, view *View) {
+// publish makes view current unless a newer one got there first.
+func (d *Directory) publish(view *View) {
 	d.publishing.Lock()
 	defer d.publishing.Unlock()
-	if current := d.view.Load(); current == base || current.version < view.version {
+	if d.view.Load().version < view.version {
 		d.view.Store(view)
 	}
 }

@@ -34,8 +34,7 @@ func expiryStamp(t time.Time) string { return t.UTC().Format("20060102150405") }
 func (v *View) ManagedKeys(owner string, fromExpiry time.Time, fromID string) iter.Seq[*Key] {
 	scope := expiryScope(owner)
 	return func(yield func(*Key) bool) {
-		v.trees[keysByExpiry.slot].Ascend(keysByExpiry.prefix(scope+expiryStamp(fromExpiry))+fromID, func(entry string, key any) bool {
-			return strings.HasPrefix(entry, scope) && yield(key.(*Key))
-		})
+		start := strings.TrimPrefix(keysByExpiry.prefix(scope+expiryStamp(fromExpiry)), scope) + fromID
+		v.ascend(keysByExpiry.slot, scope, start, func(key any) bool { return yield(key.(*Key)) })
 	}
 }

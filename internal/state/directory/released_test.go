@@ -17,11 +17,11 @@ func TestReadsEveryFieldOfReleasedRecords(t *testing.T) {
 		for _, record := range releasedRecords(t, fixture) {
 			seen[record.Kind] = true
 			view := emptyView("000000000000")
-			if err := view.apply(record); err != nil {
+			if _, err := view.apply(record); err != nil {
 				t.Fatal(err)
 			}
 			holder := slices.IndexFunc(view.trees, func(held *tree) bool { return held.Len() > 0 })
-			again, err := json.Marshal(view.trees[holder].Values()[0])
+			again, err := json.Marshal(view.trees[holder].Values()[0].(interface{ held() any }).held())
 			var written, read any
 			if err != nil || json.Unmarshal(record.Body, &written) != nil || json.Unmarshal(again, &read) != nil || !covers(read, written) {
 				t.Errorf("%s: the %s\n%s\nis read as\n%s", fixture, record.Kind, record.Body, again)
@@ -70,3 +70,5 @@ func covers(whole, part any) bool {
 	}
 	return whole == part
 }
+
+func (e *entry[T]) held() any { return &e.record }

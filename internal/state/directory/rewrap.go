@@ -26,6 +26,7 @@ type resealer interface {
 	// stale returns the ids of the records that need an older data key, and the number of all records.
 	stale(*View) (ids []string, total int)
 	reseal(tx *Tx, id string) error
+	resealLost(*mender)
 }
 
 type sealedTable[T any] struct {
@@ -79,7 +80,7 @@ func (v *View) NewestDataKey() *DataKey { return DataKeys.Get(v, strconv.Itoa(v.
 
 // BeginRewrap adds a data key, wrapped by the newest master key, for all new envelopes.
 func (d *Directory) BeginRewrap(ctx context.Context) error {
-	return d.Update(ctx, func(tx *Tx) error { return tx.addDataKey(ctx, d.KMS) })
+	return d.UpdateSlowly(ctx, func(tx *Tx) error { return tx.addDataKey(ctx, d.KMS) })
 }
 
 // ContinueRewrap reseals at most batch records under the newest data key. The change that reseals the

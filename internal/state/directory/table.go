@@ -10,9 +10,27 @@ import (
 
 // schema is filled as the package's tables are declared, and is constant from then on.
 var schema = struct {
-	kinds map[string]func(*View, database.Record) error
+	kinds map[string]kind
 	trees int
-}{kinds: map[string]func(*View, database.Record) error{}}
+	// graveyards is the slots of the tables' deletions.
+	graveyards []int
+}{kinds: map[string]kind{}}
+
+// kind is a Table of any type.
+type kind interface {
+	// apply returns the stamp that it gave the record.
+	apply(*View, database.Record) (*stamp, error)
+	mend(*mender)
+}
+
+// stamp is the version of the change that wrote or deleted a record, by which a lost one is known.
+type stamp struct{ version int64 }
+
+// entry is what a table's tree holds.
+type entry[T any] struct {
+	record T
+	stamp
+}
 
 func newSlot() int {
 	schema.trees++
@@ -22,11 +40,13 @@ func newSlot() int {
 // Table is one kind of record, in the order of its ids. Records are stored as JSON, so their
 // field tags are a format that later releases must read.
 type Table[T any] struct {
-	kind    string
-	slot    int
-	fold    func(string) string
-	id      func(*T) string
-	indexes []*Index[T]
+	kind string
+	slot int
+	// graveyard is the slot of the stamps of recent deletions.
+	graveyard int
+	fold      func(string) string
+	id        func(*T) string
+	indexes   []*Index[T]
 }
 
 // How a table compares ids. IAM names ignore case.
@@ -36,20 +56,24 @@ var (
 )
 
 func newTable[T any](kind string, fold func(string) string, id func(*T) string) *Table[T] {
-	t := &Table[T]{kind: kind, slot: newSlot(), fold: fold, id: id}
-	schema.kinds[kind] = t.apply
+	t := &Table[T]{kind: kind, slot: newSlot(), graveyard: newSlot(), fold: fold, id: id}
+	schema.kinds[kind], schema.graveyards = t, append(schema.graveyards, t.graveyard)
 	return t
 }
 
 // Get returns the record with this id, or nil. The record must not be changed: see Edit.
 func (t *Table[T]) Get(v *View, id string) *T {
-	value, _ := v.trees[t.slot].Get(t.fold(id))
-	record, _ := value.(*T)
-	return record
+	if stored, ok := v.get(t.slot, t.fold(id)).(*entry[T]); ok {
+		return &stored.record
+	}
+	return nil
 }
 
 // Len returns the number of records.
-func (t *Table[T]) Len(v *View) int { return v.trees[t.slot].Len() }
+func (t *Table[T]) Len(v *View) int {
+	v.note(read{slot: t.slot, scope: emptiness})
+	return v.trees[t.slot].Len()
+}
 
 // All yields every record. Collect them before changing the table in the same Tx.
 func (t *Table[T]) All(v *View) iter.Seq[*T] { return t.From(v, "") }
@@ -57,7 +81,7 @@ func (t *Table[T]) All(v *View) iter.Seq[*T] { return t.From(v, "") }
 // From yields the records whose ids are at or after start.
 func (t *Table[T]) From(v *View, start string) iter.Seq[*T] {
 	return func(yield func(*T) bool) {
-		v.trees[t.slot].Ascend(t.fold(start), func(_ string, value any) bool { return yield(value.(*T)) })
+		v.ascend(t.slot, "", t.fold(start), func(value any) bool { return yield(&value.(*entry[T]).record) })
 	}
 }
 
@@ -78,7 +102,9 @@ func (t *Table[T]) Edit(tx *Tx, id string) *T {
 func (t *Table[T]) Put(tx *Tx, record *T) {
 	body, err := json.Marshal(record)
 	tx.fail(err)
-	tx.write(database.Record{Kind: t.kind, ID: t.fold(t.id(record)), Body: body})
+	id := t.fold(t.id(record))
+	tx.note(read{slot: t.slot, key: id})
+	tx.write(database.Record{Kind: t.kind, ID: id, Body: body})
 }
 
 // Delete removes the record with this id, if there is one.
@@ -88,26 +114,35 @@ func (t *Table[T]) Delete(tx *Tx, id string) {
 	}
 }
 
-func (t *Table[T]) apply(v *View, stored database.Record) error {
+func (t *Table[T]) apply(v *View, stored database.Record) (*stamp, error) {
 	var old any
-	var record *T
+	var record, previous *T
+	var written *stamp
 	if stored.Body == nil {
+		written = &stamp{stored.Version}
 		old, _ = v.writable(t.slot).Delete(stored.ID)
+		v.writable(t.graveyard).Set(stored.ID, written)
 	} else {
-		record = new(T)
+		fresh := &entry[T]{stamp: stamp{stored.Version}}
+		record, written = &fresh.record, &fresh.stamp
 		if err := json.Unmarshal(stored.Body, record); err != nil {
-			return err
+			return nil, err
 		}
 		if id := t.id(record); id == stored.ID {
 			stored.ID = id // one copy less for the garbage collector to walk
 		}
-		old, _ = v.writable(t.slot).Set(stored.ID, record)
+		old, _ = v.writable(t.slot).Set(stored.ID, fresh)
+		if _, buried := v.trees[t.graveyard].Get(stored.ID); buried {
+			v.writable(t.graveyard).Delete(stored.ID)
+		}
 	}
-	previous, _ := old.(*T)
+	if replaced, ok := old.(*entry[T]); ok {
+		previous = &replaced.record
+	}
 	for _, index := range t.indexes {
 		index.update(v, stored.ID, previous, record)
 	}
-	return nil
+	return written, nil
 }
 
 // Index finds a table's records by something other than their id. It lives only in memory.
@@ -134,9 +169,7 @@ func (x *Index[T]) Of(v *View, value string) iter.Seq[*T] { return x.From(v, val
 func (x *Index[T]) From(v *View, value, start string) iter.Seq[*T] {
 	prefix := x.prefix(value)
 	return func(yield func(*T) bool) {
-		v.trees[x.slot].Ascend(prefix+x.table.fold(start), func(key string, record any) bool {
-			return strings.HasPrefix(key, prefix) && yield(record.(*T))
-		})
+		v.ascend(x.slot, prefix, x.table.fold(start), func(record any) bool { return yield(record.(*T)) })
 	}
 }
 

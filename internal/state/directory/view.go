@@ -3,6 +3,7 @@ package directory
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -11,27 +12,35 @@ import (
 	"github.com/keylease/keylease/internal/state/database"
 )
 
-// tree holds one table or index. Its values are pointers to records.
+// tree holds one table or index. Its values are pointers: to entries, to stamps, or in an index to records.
 type tree = btree.Map[string, any]
 
 // View is the directory at one version. It and the records in it never change.
 type View struct {
 	account string
 	version int64
-	trees   []*tree
+	// floor is the version up to which deletions are forgotten.
+	floor int64
+	trees []*tree
 	// owned marks the trees that this view copied for itself while it was a draft.
 	owned   []bool
 	keyring *keyring
+	// reads is what a change under way has looked at. It is nil in any other view.
+	reads *[]read
 }
 
 // Tx is a change under way. Reads of its View see what it has done so far,
 // and its Version is the one that the change will have.
+// A record that keeps that version must be known to Tx.renumber.
 type Tx struct {
 	*View
 	// Now is the time of the change, in whole seconds.
 	Now time.Time
 
+	// base is the view that the change began with.
+	base    *View
 	records []database.Record
+	stamps  []*stamp
 	err     error
 }
 
@@ -48,7 +57,7 @@ func emptyView(account string) *View {
 }
 
 func (v *View) draft(version int64) *View {
-	return &View{account: v.account, version: version, trees: slices.Clone(v.trees), owned: make([]bool, len(v.trees)), keyring: v.keyring}
+	return &View{account: v.account, version: version, floor: v.floor, trees: slices.Clone(v.trees), owned: make([]bool, len(v.trees)), keyring: v.keyring}
 }
 
 func (v *View) clear() {
@@ -69,21 +78,67 @@ func (v *View) writable(slot int) *tree {
 	return v.trees[slot]
 }
 
-func (v *View) apply(record database.Record) error {
-	apply, known := schema.kinds[record.Kind]
+func (v *View) get(slot int, key string) any {
+	v.note(read{slot: slot, key: key})
+	value, _ := v.trees[slot].Get(key)
+	return value
+}
+
+// ascend yields the values whose keys begin with prefix, from the key prefix+start on.
+func (v *View) ascend(slot int, prefix, start string, yield func(any) bool) {
+	v.note(read{slot: slot, key: prefix, scope: prefixed})
+	v.trees[slot].Ascend(prefix+start, func(key string, value any) bool { return strings.HasPrefix(key, prefix) && yield(value) })
+}
+
+func (v *View) apply(record database.Record) (*stamp, error) {
+	table, known := schema.kinds[record.Kind]
 	if !known {
-		return fmt.Errorf("%w: it holds a record of kind %q; upgrade keylease", database.ErrNewerSchema, record.Kind)
+		return nil, fmt.Errorf("%w: it holds a record of kind %q; upgrade keylease", database.ErrNewerSchema, record.Kind)
 	}
-	if err := apply(v, record); err != nil {
-		return fmt.Errorf("the stored %s %q is damaged: %w", record.Kind, record.ID, err)
+	written, err := table.apply(v, record)
+	if err != nil {
+		return nil, fmt.Errorf("the stored %s %q is damaged: %w", record.Kind, record.ID, err)
+	}
+	return written, nil
+}
+
+// applyAll brings a draft up to date.
+func (v *View) applyAll(changes database.Changes) error {
+	if changes.Whole {
+		v.clear()
+	}
+	for _, record := range changes.Records {
+		if record.Body == nil && schema.kinds[record.Kind] == nil {
+			continue
+		}
+		if _, err := v.apply(record); err != nil {
+			return err
+		}
+	}
+	if changes.Floor > v.floor || changes.Whole {
+		v.floor = changes.Floor
+		v.forgetDeletions()
 	}
 	return nil
 }
 
+func (v *View) forgetDeletions() {
+	for _, slot := range schema.graveyards {
+		ids, stamps := v.trees[slot].KeyValues()
+		for i, id := range ids {
+			if stamps[i].(*stamp).version <= v.floor {
+				v.writable(slot).Delete(id)
+			}
+		}
+	}
+}
+
 // write sends a record down the same path as one from another node, so that all views are alike.
 func (tx *Tx) write(record database.Record) {
-	tx.fail(tx.apply(record))
-	tx.records = append(tx.records, record)
+	record.Version = tx.version
+	written, err := tx.apply(record)
+	tx.fail(err)
+	tx.records, tx.stamps = append(tx.records, record), append(tx.stamps, written)
 }
 
 // fail keeps the first error, which undoes the change when it ends.

@@ -7,9 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"net"
-	"net/url"
 	"path/filepath"
 	"sync"
 	"testing"
@@ -45,12 +42,25 @@ type cluster struct {
 
 // startCluster starts three nodes at the same moment on an empty database.
 func startCluster(t *testing.T, rig *harness.Rig, lease time.Duration, settings string) *cluster {
-	c := &cluster{database: harness.NewDatabase(t, rig), keyFile: filepath.Join(t.TempDir(), "master.key")}
+	c := &cluster{database: harness.NewDatabase(t, rig)}
+	var urls []string
 	for range 3 {
 		link := newLink(t, c.database)
-		c.links = append(c.links, link)
+		c.links, urls = append(c.links, link), append(urls, link.url)
+	}
+	return c.start(t, urls, lease, settings)
+}
+
+// startClusterOn is startCluster with no links in between.
+func startClusterOn(t *testing.T, url string, lease time.Duration, settings string) *cluster {
+	return (&cluster{database: url}).start(t, []string{url, url, url}, lease, settings)
+}
+
+func (c *cluster) start(t *testing.T, urls []string, lease time.Duration, settings string) *cluster {
+	c.keyFile = filepath.Join(t.TempDir(), "master.key")
+	for _, url := range urls {
 		c.nodes = append(c.nodes, harness.New(t, settings,
-			"KEYLEASE_STORE_URL="+link.url, "KEYLEASE_STORE_LEASE="+lease.String(), "KEYLEASE_KMS_FILE="+c.keyFile))
+			"KEYLEASE_STORE_URL="+url, "KEYLEASE_STORE_LEASE="+lease.String(), "KEYLEASE_KMS_FILE="+c.keyFile))
 	}
 	for _, node := range c.nodes {
 		node.Launch(t)
@@ -137,56 +147,4 @@ func keepBusy(t *testing.T, pause time.Duration, work ...func(context.Context)) 
 	}
 	t.Cleanup(stop)
 	return stop
-}
-
-// link is a TCP relay to the database that can go silent, as a cut cable does.
-type link struct {
-	url  string
-	open sync.RWMutex // write-locked while the link is cut
-}
-
-func newLink(t *testing.T, database string) *link {
-	location, err := url.Parse(database)
-	harness.Check(t, err)
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	harness.Check(t, err)
-	t.Cleanup(func() { listener.Close() })
-	target := location.Host
-	location.Host = listener.Addr().String()
-
-	l := &link{url: location.String()}
-	go func() {
-		for {
-			near, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			far, err := net.Dial("tcp", target)
-			if err != nil {
-				near.Close()
-				continue
-			}
-			go l.relay(near, far)
-			go l.relay(far, near)
-		}
-	}()
-	return l
-}
-
-func (l *link) relay(to, from net.Conn) {
-	_, _ = io.Copy(gatedWriter{to, &l.open}, from)
-	l.open.RLock()
-	defer l.open.RUnlock()
-	to.Close()
-}
-
-type gatedWriter struct {
-	to   io.Writer
-	gate *sync.RWMutex
-}
-
-func (w gatedWriter) Write(p []byte) (int, error) {
-	w.gate.RLock()
-	defer w.gate.RUnlock()
-	return w.to.Write(p)
 }

@@ -3,6 +3,7 @@
 package cluster_test
 
 import (
+	"errors"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -41,6 +42,23 @@ func TestStalledWriterLosesItsLock(t *testing.T) {
 	})
 	if err == nil {
 		t.Error("a change was stored after it had lost its lock")
+	}
+}
+
+func TestARefusedChangeIsNotTriedAgain(t *testing.T) {
+	rig := harness.SharedRig(t, "postgres")
+	url, name := harness.NewDatabase(t, rig), harness.UniqueName("refused")
+	db, err := database.OpenPostgres(t.Context(), secret.New(url+"&application_name="+name), time.Minute)
+	harness.Check(t, err)
+	defer db.Close()
+	calls, refusal := 0, errors.New("no")
+	err = db.Update(t.Context(), 0, func(database.Changes, int64) ([]database.Record, error) {
+		calls++
+		harness.Query[int](t, rig, "SELECT count(pg_terminate_backend(pid, 10000)) FROM pg_stat_activity WHERE application_name = '"+name+"'")
+		return nil, refusal
+	})
+	if calls != 1 || !errors.Is(err, refusal) {
+		t.Errorf("after %d calls: %v", calls, err)
 	}
 }
 

@@ -35,6 +35,9 @@ func (d *Directory) remember(ctx context.Context, id *identity.Identity) error {
 		refresh(tx, id)
 		return nil
 	})
+	if errors.As(err, new(directory.Unconfirmed)) {
+		err = nil // a node that is cut off must not keep people from signing in at the others
+	}
 	if err == nil && replaced {
 		// This sign-in began before that revocation, so its session would be dead on arrival.
 		return apierr.Unavailable("This user name", errors.New("it has passed to a new entry, and the old one's sessions and keys have just been ended"))

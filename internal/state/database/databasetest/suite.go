@@ -89,10 +89,10 @@ func testChanges(t *testing.T, open func() *database.DB) {
 		t.Fatalf("version went from %d to %d", first, second)
 	}
 	write(t, db)
-	expect(t, db, 0, second, true, map[string]string{"a": "2", "c": "1"})
+	expect(t, db, 0, second, true, map[string]string{"a": "2", "b": deleted, "c": "1"})
 	expect(t, db, first, second, false, map[string]string{"a": "2", "b": deleted})
 	expect(t, db, second, second, false, nil)
-	expect(t, db, second+1, second, true, map[string]string{"a": "2", "c": "1"})
+	expect(t, db, second+1, second, true, map[string]string{"a": "2", "b": deleted, "c": "1"})
 	if empty, err := db.Empty(t.Context()); empty || err != nil {
 		t.Fatalf("after writes: empty %v, %v", empty, err)
 	}
@@ -158,7 +158,8 @@ func testCompaction(t *testing.T, open func() *database.DB) {
 
 	check(t, db.Compact(t.Context(), time.Now().Add(time.Hour)))
 	expect(t, db, first, third, true, map[string]string{"b": "1", "c": "1"})
-	expect(t, db, second, third, false, map[string]string{"c": "1"})
+	expect(t, db, third, write(t, db, put("d", "0"), put("d", "1")), false, map[string]string{"d": "1"})
+	expect(t, db, second, write(t, db, remove("d")), true, map[string]string{"b": "1", "c": "1", "d": deleted})
 }
 
 func testTickets(t *testing.T, open func() *database.DB) {

@@ -1,0 +1,134 @@
+//go:build interop
+
+package cluster_test
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/iam"
+	iamtypes "github.com/aws/aws-sdk-go-v2/service/iam/types"
+
+	"github.com/keylease/keylease/test/harness"
+)
+
+// losses are credentials whose last change the database is about to lose, with the answer that each must get.
+type losses struct {
+	kept, revoked, disabled, deleted, denied, created aws.Credentials
+}
+
+func setKey(t *testing.T, node *harness.Server, user string, key aws.Credentials, status iamtypes.StatusType) {
+	t.Helper()
+	harness.Check(t, errorOf(node.IAM(node.Admin).UpdateAccessKey(t.Context(), &iam.UpdateAccessKeyInput{UserName: &user, AccessKeyId: &key.AccessKeyID, Status: status})))
+}
+
+func putPolicy(t *testing.T, node *harness.Server, user, name, text string) {
+	t.Helper()
+	harness.Check(t, errorOf(node.IAM(node.Admin).PutUserPolicy(t.Context(), &iam.PutUserPolicyInput{UserName: &user, PolicyName: &name, PolicyDocument: &text})))
+}
+
+func userWithKey(t *testing.T, node *harness.Server, name string) aws.Credentials {
+	t.Helper()
+	harness.Check(t, createUser(t.Context(), node, name))
+	putPolicy(t, node, name, "allow", allowS3)
+	key, err := createKey(t.Context(), node, name)
+	harness.Check(t, err)
+	return key
+}
+
+// takeAccessAway calls mark at the point that the database will go back to.
+func (c *cluster) takeAccessAway(t *testing.T, mark func()) *losses {
+	node := c.nodes[0]
+	l := &losses{
+		revoked: node.Session(t, allowS3), disabled: userWithKey(t, node, "disabled"), deleted: userWithKey(t, node, "deleted"), denied: userWithKey(t, node, "denied"),
+	}
+	mark()
+	node.Revoke(t, l.revoked)
+	setKey(t, node, "disabled", l.disabled, iamtypes.StatusTypeInactive)
+	harness.Check(t, errorOf(node.IAM(c.admin).DeleteAccessKey(t.Context(), &iam.DeleteAccessKeyInput{UserName: aws.String("deleted"), AccessKeyId: &l.deleted.AccessKeyID})))
+	putPolicy(t, node, "denied", "deny", denyS3)
+	issued, err := node.STS(c.admin).GetSessionToken(t.Context(), nil)
+	harness.Check(t, err)
+	l.kept, l.created = harness.Credentials(issued.Credentials), userWithKey(t, node, "created")
+	wantOnAll(t, c.nodes, l.created, accepted)
+	return l
+}
+
+func (l *losses) check(t *testing.T, nodes []*harness.Server) {
+	t.Helper()
+	for _, node := range nodes {
+		awaitAnswer(t, node, l.created, "InvalidAccessKeyId")
+		awaitAnswer(t, node, l.revoked, "AccessDenied")
+	}
+	wantOnAll(t, nodes, l.disabled, "InvalidAccessKeyId")
+	wantOnAll(t, nodes, l.deleted, "InvalidAccessKeyId")
+	wantOnAll(t, nodes, l.denied, "AccessDenied")
+	wantOnAll(t, nodes, l.kept, accepted)
+	nodes[0].Revoke(t, l.kept)
+	wantOnAll(t, nodes, l.kept, "AccessDenied")
+}
+
+func wantForkReported(t *testing.T, node *harness.Server) {
+	t.Helper()
+	response, err := node.HTTP.Get(node.AdminURL + "/metrics")
+	harness.Check(t, err)
+	defer response.Body.Close()
+	metrics, err := io.ReadAll(response.Body)
+	harness.Check(t, err)
+	if !strings.Contains(string(metrics), "\nkeylease_state_forks_total 1\n") || !strings.Contains(node.Log(t), "the database has lost changes") {
+		t.Errorf("%s has not counted and logged one fork", node.S3URL)
+	}
+}
+
+func TestFailoverToAStandbyThatLags(t *testing.T) {
+	pair := harness.NewPair(t)
+	c := startClusterOn(t, pair.URL(t), 3*time.Second, "")
+	l := c.takeAccessAway(t, func() { pair.Lag(t) })
+
+	// The first writes on the new primary come from a node that knows nothing of the lost ones.
+	fresh, holders := c.nodes[0], c.nodes[1:]
+	fresh.Stop(t)
+	for _, node := range holders {
+		node.Signal(t, syscall.SIGSTOP)
+	}
+	pair.Failover(t)
+	fresh.Start(t)
+	since := userWithKey(t, fresh, "since")
+	putPolicy(t, fresh, "denied", "more", allowS3)
+	wantOnAll(t, c.nodes[:1], l.disabled, accepted)
+	for _, node := range holders {
+		node.Signal(t, syscall.SIGCONT)
+	}
+
+	l.check(t, c.nodes)
+	wantOnAll(t, c.nodes, since, accepted)
+	for _, node := range holders {
+		wantForkReported(t, node)
+	}
+	setKey(t, holders[0], "disabled", l.disabled, iamtypes.StatusTypeActive)
+	wantOnAll(t, c.nodes, l.disabled, accepted)
+}
+
+func TestRestoreUnderRunningNodes(t *testing.T) {
+	rig := harness.SharedRig(t, "postgres")
+	c := startCluster(t, rig, 3*time.Second, "")
+	tool := c.nodes[0].Process.With("KEYLEASE_DATA_DIR=" + t.TempDir())
+	l := c.takeAccessAway(t, func() { tool.Run(t, "backup", "saved.db") })
+
+	name, _, _ := strings.Cut(c.database[strings.LastIndex(c.database, "/")+1:], "?")
+	harness.Query[any](t, rig, fmt.Sprintf("DROP DATABASE %s WITH (FORCE)", name))
+	harness.Query[any](t, rig, "CREATE DATABASE "+name)
+	tool.Run(t, "restore", "saved.db")
+
+	l.check(t, c.nodes)
+	for _, node := range c.nodes {
+		wantForkReported(t, node)
+	}
+	c.nodes[0].Restart(t)
+	wantOnAll(t, c.nodes, l.disabled, "InvalidAccessKeyId")
+}
