@@ -115,6 +115,9 @@ func (r *release) addRecords() {
 			Issuer: "https://sso.invalid", Audiences: []string{"keylease"}, Thumbprints: []string{strings.Repeat("ab", 20)}, Created: tx.Now, Tags: tags,
 		})
 		directory.SAMLProviders.Put(tx, &directory.SAMLProvider{Name: "corp", Metadata: "<EntityDescriptor/>", Created: tx.Now, Tags: tags})
+		directory.CallerLimits.Put(tx, &directory.Limits{
+			EntityID: inGroup.ID, RequestsPerSecond: aws.Int64(1000), Concurrent: aws.Int64(0), BytesPerSecond: aws.Int64(1 << 30),
+		})
 		directory.AccessBlocks.Put(tx, &directory.AccessBlock{Bucket: testBucket, BlockACLs: true, IgnoreACLs: true, BlockPolicy: true, Restrict: true})
 		tx.NoteAttached(tx.Policy("AWSDenyAll"))
 		directory.Grants.Put(tx, &directory.Grant{Provider: "idp", To: "role:auditor", Policies: []string{"read-in"}})

@@ -53,7 +53,11 @@ func (x *exchange) admit() (err error) {
 		pool = x.Budgets.Unsigned
 	}
 	x.room.body, x.room.answers = pool.Hold(who), pool.Hold(who)
-	if rates := x.PerIdentity; rates != (quota.Rates{}) {
+	rates := x.PerIdentity
+	if !x.isUnsigned() {
+		rates = x.principal.Rates(rates)
+	}
+	if rates != (quota.Rates{}) {
 		x.client.pass, err = x.Budgets.Identities.Admit(x.r.Context(), who, rates)
 	}
 	return err

@@ -56,6 +56,7 @@ func exportSection[T any](out *yamlWriter, view *directory.View, s section[T], f
 		}
 		entry.setUnlessEmpty("tags", tags.Node)
 		fill(entry, record)
+		entry.setUnlessEmpty(limitsKey, limitsNode(directory.CallerLimits.Get(view, e.ID)))
 		out.entry("  ", e.Name, entry.Node)
 	}
 }

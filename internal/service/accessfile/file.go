@@ -36,6 +36,7 @@ type holderSpec struct {
 	Path     string               `yaml:"path"`
 	Policies []string             `yaml:"policies"`
 	Inline   map[string]yaml.Node `yaml:"inline"`
+	Limits   limitsSpec           `yaml:"limits"`
 }
 
 type principalSpec struct {

@@ -27,12 +27,14 @@ type file struct {
 	seen map[string]string
 	// trusts are reviewed last, since they may name users and roles that the file makes.
 	trusts []source
+	limits map[entryName]*directory.Limits
 	report
 }
 
 // parse checks all that needs no directory. Its error is of type strictyaml.Problems.
 func parse(name string, text []byte) (*file, error) {
 	f := &file{report: report{name: name, pieces: cut(text)}, grants: map[string]map[string][]string{}, seen: map[string]string{}}
+	f.limits = map[entryName]*directory.Limits{}
 	for _, p := range f.pieces {
 		if len(p.body) > MaxPieceSize {
 			f.failAt(p.linesBefore+1, nil, "a file of over 16 MiB must have each section and each entry on lines of its own, as 'keylease export' writes it")
@@ -58,10 +60,12 @@ func (f *file) add(spec *fileSpec) {
 	}
 	f.policies = appendSection(f.policies, f, iamrules.Policy, spec.Policies, f.policy)
 	f.groups = appendSection(f.groups, f, iamrules.Group, spec.Groups, func(at place, name string, g holderSpec) *directory.Group {
+		f.addLimits(at, entryName{iamrules.Group, name}, g.Limits)
 		return &directory.Group{Entity: entity(name, g.Path, nil), Permissions: f.permissions(at, g, "")}
 	})
 	f.roles = appendSection(f.roles, f, iamrules.Role, spec.Roles, f.role)
 	f.users = appendSection(f.users, f, iamrules.User, spec.Users, func(at place, name string, u userSpec) *directory.User {
+		f.addLimits(at, entryName{iamrules.User, name}, u.Limits)
 		return &directory.User{Entity: entity(name, u.Path, u.Tags), Permissions: f.permissions(at, u.holderSpec, u.Boundary), Groups: u.Groups}
 	})
 }
@@ -97,6 +101,7 @@ func (f *file) policy(at place, name string, spec policySpec) *directory.Policy 
 }
 
 func (f *file) role(at place, name string, spec roleSpec) *directory.Role {
+	f.addLimits(at, entryName{iamrules.Role, name}, spec.Limits)
 	return &directory.Role{
 		Entity: entity(name, spec.Path, spec.Tags), Permissions: f.permissions(at, spec.holderSpec, spec.Boundary), Description: spec.Description,
 		Trust: f.document(at.in("trust"), &spec.Trust, policy.Trust), MaxSessionSeconds: int(spec.MaxSession.Seconds()),

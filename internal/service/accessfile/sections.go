@@ -39,7 +39,7 @@ var policySection = section[directory.Policy]{
 
 var groupSection = section[directory.Group]{
 	kind: iamrules.Group, table: directory.Groups, idPrefix: directory.GroupIDPrefix, facts: groupFacts, save: iamrules.SaveGroup,
-	purge:  func(tx *directory.Tx, g *directory.Group) { directory.Groups.Delete(tx, g.Name) },
+	purge:  iamrules.PurgeGroup,
 	entity: func(g *directory.Group) *directory.Entity { return &g.Entity },
 	complete: func(p *plan, at place, stored, wanted *directory.Group) {
 		p.completePermissions(at, &stored.Permissions, &wanted.Permissions)
@@ -75,6 +75,10 @@ var userSection = section[directory.User]{
 	},
 }
 
+func (s section[T]) storedFacts(p *plan, stored *T) facts {
+	return append(s.facts(stored), limitFacts(directory.CallerLimits.Get(p.tx.View, s.entity(stored).ID))...)
+}
+
 func (s section[T]) prune(p *plan, wanted []*T) {
 	kept := make(map[*T]bool, len(wanted))
 	for _, record := range wanted {
@@ -84,7 +88,7 @@ func (s section[T]) prune(p *plan, wanted []*T) {
 		if kept[stored] {
 			continue
 		}
-		change := Change{Action: Delete, Kind: s.kind, Name: s.entity(stored).Name, Removed: s.facts(stored)}
+		change := Change{Action: Delete, Kind: s.kind, Name: s.entity(stored).Name, Removed: s.storedFacts(p, stored)}
 		if s.dependents != nil {
 			change.Removed = append(change.Removed, s.dependents(p.tx.View, stored)...)
 		}
@@ -112,7 +116,7 @@ func (s section[T]) matchOne(p *plan, wanted *T) {
 		stored, change.Action = new(T), Create
 		*s.entity(stored) = p.tx.NewEntity(s.idPrefix, e.Name, e.Path)
 	} else {
-		was = s.facts(stored)
+		was = s.storedFacts(p, stored)
 	}
 	if name := s.entity(stored).Name; name != e.Name {
 		p.failf(at, "this %s exists as %s, and names ignore case; spell it that way", s.kind.Noun(), name)
@@ -122,7 +126,8 @@ func (s section[T]) matchOne(p *plan, wanted *T) {
 		return
 	}
 
-	is := s.facts(wanted)
+	limits := p.limits[entryName{s.kind, e.Name}]
+	is := append(s.facts(wanted), limitFacts(limits)...)
 	change.Added, change.Removed = is.without(was), was.without(is)
 	if change.Action == Update && change.Added == nil && change.Removed == nil {
 		return
@@ -130,5 +135,6 @@ func (s section[T]) matchOne(p *plan, wanted *T) {
 	if err := s.save(p.tx, wanted); err != nil {
 		p.refuse(at, err)
 	}
+	saveLimits(p.tx, e, limits)
 	p.changes = append(p.changes, change)
 }

@@ -51,6 +51,11 @@ func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Prin
 	if err := s.IAM.Decider.Decide(ctx, ask); err != nil {
 		return Result{}, err
 	}
+	endTurn, err := awaitTurn(ctx, &req)
+	if err != nil {
+		return Result{}, err
+	}
+	defer endTurn()
 	if req.Gzip {
 		if req.Text, err = expand(req.Text); err != nil {
 			return Result{}, err

@@ -57,8 +57,14 @@ func DeleteGroup(tx *directory.Tx, name string) error {
 	if err := checkNoPolicies(ref, &group.Permissions); err != nil {
 		return err
 	}
-	directory.Groups.Delete(tx, name)
+	PurgeGroup(tx, group)
 	return nil
+}
+
+// PurgeGroup deletes a group with its limits.
+func PurgeGroup(tx *directory.Tx, group *directory.Group) {
+	directory.Groups.Delete(tx, group.Name)
+	directory.CallerLimits.Delete(tx, group.ID)
 }
 
 // SetMembership puts a user in a group or takes it out, unless that is so already.

@@ -55,6 +55,7 @@ func DeleteRole(tx *directory.Tx, name string) error {
 // PurgeRole deletes a role. The revocation reaches the sessions chained from its own.
 func PurgeRole(tx *directory.Tx, role *directory.Role) {
 	directory.Roles.Delete(tx, role.Name)
+	directory.CallerLimits.Delete(tx, role.ID)
 	tx.Rebind(&role.Entity, nil)
 	tx.Revoke(directory.RoleTarget(role.Name))
 }

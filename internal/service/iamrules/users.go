@@ -78,5 +78,6 @@ func PurgeUser(tx *directory.Tx, user *directory.User) {
 		directory.MFADevices.Delete(tx, device.Name)
 	}
 	directory.Users.Delete(tx, user.Name)
+	directory.CallerLimits.Delete(tx, user.ID)
 	tx.Rebind(&user.Entity, nil)
 }
