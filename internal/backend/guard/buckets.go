@@ -28,10 +28,24 @@ type sighting struct {
 	used   atomic.Int64 // in Unix seconds
 }
 
-func (s *Store) remember(bucket string, notice time.Time) {
-	seen := &sighting{notice: notice}
-	seen.used.Store(time.Now().Unix())
-	s.buckets.Set(strings.Clone(bucket), seen)
+// learn remembers a bucket if look finds it. While a deletion may be under way, it waits for that to end.
+func (s *Store) learn(ctx context.Context, bucket string, look func() (found bool, err error)) error {
+	notice := s.notices.LastNotice(bucket)
+	if time.Since(notice) < deletionTime {
+		_, unlock, err := s.locks.Lock(ctx, bucketLock(bucket))
+		if err != nil {
+			return err
+		}
+		defer unlock(true)
+		notice = s.notices.LastNotice(bucket)
+	}
+	found, err := look()
+	if found {
+		seen := &sighting{notice: notice}
+		seen.used.Store(time.Now().Unix())
+		s.buckets.Set(strings.Clone(bucket), seen)
+	}
+	return err
 }
 
 func (s *Store) remembers(bucket string) bool {
@@ -63,33 +77,28 @@ func (s *Store) requireBucket(ctx context.Context, bucket string) error {
 	if s.remembers(bucket) {
 		return nil
 	}
-	notice := s.notices.LastNotice(bucket)
-	if time.Since(notice) < deletionTime {
-		_, unlock, err := s.locks.Lock(ctx, bucketLock(bucket))
-		if err != nil {
-			return err
+	return s.learn(ctx, bucket, func() (bool, error) {
+		if s.remembers(bucket) { // another request has looked while this one waited
+			return false, nil
 		}
-		defer unlock(true)
-		if s.remembers(bucket) {
-			return nil
-		}
-		notice = s.notices.LastNotice(bucket)
-	}
-	head, err := s.ask(ctx, "HeadBucket", bucket, "", nil)
-	switch {
+		err := s.findBucket(ctx, bucket)
+		return err == nil, err
+	})
+}
+
+func (s *Store) findBucket(ctx context.Context, bucket string) error {
+	switch head, err := s.ask(ctx, "HeadBucket", bucket, "", nil); {
 	case err != nil:
 		return err
+	case head.status == http.StatusOK:
+		return s.refuseImpostor(ctx, bucket)
 	case head.status == http.StatusNotFound:
 		return errNoSuchBucket
-	case head.status == http.StatusOK:
-		err = s.refuseImpostor(ctx, bucket)
-	case head.status != http.StatusForbidden: // a key that may only write is told this of a bucket that exists
-		err = head
+	case head.status == http.StatusForbidden: // a key that may only write is told this of a bucket that exists
+		return nil
+	default:
+		return head
 	}
-	if err == nil {
-		s.remember(bucket, notice)
-	}
-	return err
 }
 
 // refuseImpostor tells a bucket from a page that the store serves at its path, such as a health check.
@@ -116,12 +125,11 @@ func (s *Store) readBucket(ctx context.Context, req *backend.Request) (*backend.
 	return resp, nil
 }
 
-func (s *Store) createBucket(ctx context.Context, req *backend.Request) (*backend.Response, error) {
-	notice := s.notices.LastNotice(req.Bucket)
-	resp, err := s.inner.Do(ctx, req)
-	if err == nil && resp.Status == http.StatusOK && time.Since(notice) >= deletionTime {
-		s.remember(req.Bucket, notice)
-	}
+func (s *Store) createBucket(ctx context.Context, req *backend.Request) (resp *backend.Response, err error) {
+	err = s.learn(ctx, req.Bucket, func() (bool, error) {
+		resp, err = s.inner.Do(ctx, req)
+		return err == nil && resp.Status == http.StatusOK, err
+	})
 	return resp, err
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"path"
 	"strings"
 
 	"github.com/keylease/keylease/internal/aws/precondition"
@@ -31,7 +32,7 @@ func (s *Store) write(ctx context.Context, req *backend.Request) (*backend.Respo
 			return nil, err
 		}
 	}
-	held, unlock, err := s.locks.Lock(ctx, "object "+req.Bucket+"/"+req.Key)
+	held, unlock, err := s.locks.Lock(ctx, objectLock(req.Bucket, req.Key))
 	if apierr.HasCode(err, "OperationAborted") {
 		err = errConflict
 	}
@@ -45,6 +46,11 @@ func (s *Store) write(ctx context.Context, req *backend.Request) (*backend.Respo
 	}
 	resp, err := s.writeChecked(held, req, conditions, current)
 	return settle(resp, err, unlock)
+}
+
+// objectLock is the same for the names that a store might take for one another.
+func objectLock(bucket, key string) string {
+	return "object " + path.Join(bucket, strings.ReplaceAll(key, `\`, "/"))
 }
 
 // keepBody makes the body one that can be rewound, as a document's already is.

@@ -124,7 +124,8 @@ func (s *Store) refuseObjectItself(ctx context.Context, req *backend.Request, na
 // changeSubresource writes or deletes only once a read has shown that the store knows the sub-resource.
 func (s *Store) changeSubresource(ctx context.Context, req *backend.Request, name string) (*backend.Response, error) {
 	deletes := req.Method == http.MethodDelete
-	if req.Key != "" && !deletes && s.knows(name) {
+	known := req.Key != "" && s.knows(name)
+	if known && !deletes {
 		return s.inner.Do(ctx, req)
 	}
 	query := versionQuery(req.Query.Get("versionId"))
@@ -137,15 +138,20 @@ func (s *Store) changeSubresource(ctx context.Context, req *backend.Request, nam
 	if err != nil {
 		return nil, err
 	}
-	unset := current.saysUnset(name)
+	unset := current.saysUnset(name) || req.Key == "" && current.isForeignToListing()
 	switch {
-	case current.status != http.StatusOK && !unset:
+	case current.status != http.StatusOK && !unset && !known:
 		return nil, current
 	case deletes && unset:
 		// A store may answer the read of a feature that it lacks, and still not know the delete.
 		return nil, &answer{status: http.StatusNoContent, header: current.header}
 	}
 	return s.inner.Do(ctx, req)
+}
+
+// isForeignToListing reports a 404 that a listing could not give. NotFound stands for one that is not S3's.
+func (a *answer) isForeignToListing() bool {
+	return a.status == http.StatusNotFound && a.code() != "NoSuchBucket" && a.code() != "NotFound"
 }
 
 // saysUnset reports an answer that there is no such configuration.

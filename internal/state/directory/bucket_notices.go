@@ -37,11 +37,16 @@ func lastNotice(view *View, bucket string) time.Time {
 // GiveNotice returns once LastNotice has changed on every node.
 func (d *Directory) GiveNotice(ctx context.Context, bucket string) error {
 	return d.Update(ctx, func(tx *Tx) error {
-		at := tx.Now
-		if last := lastNotice(tx.View, bucket); !at.After(last) {
-			at = last.Add(time.Nanosecond)
-		}
-		Markers.Put(tx, &Marker{Step: noticeStep(bucket), At: at})
+		tx.GiveNotice(bucket)
 		return nil
 	})
+}
+
+// GiveNotice makes a notice part of the change.
+func (tx *Tx) GiveNotice(bucket string) {
+	at := tx.Now
+	if last := lastNotice(tx.View, bucket); !at.After(last) {
+		at = last.Add(time.Nanosecond)
+	}
+	Markers.Put(tx, &Marker{Step: noticeStep(bucket), At: at})
 }
