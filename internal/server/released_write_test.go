@@ -17,6 +17,7 @@ import (
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
+	"github.com/keylease/keylease/internal/aws/cors"
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/server/servertest"
@@ -119,6 +120,11 @@ func (r *release) addRecords() {
 			EntityID: inGroup.ID, RequestsPerSecond: aws.Int64(1000), Concurrent: aws.Int64(0), BytesPerSecond: aws.Int64(1 << 30),
 		})
 		directory.AccessBlocks.Put(tx, &directory.AccessBlock{Bucket: testBucket, BlockACLs: true, IgnoreACLs: true, BlockPolicy: true, Restrict: true})
+		directory.BucketCORS.Put(tx, &directory.CORS{Bucket: testBucket, Rules: cors.Rules{{
+			ID: "app", AllowedOrigins: []string{"https://app.invalid"}, AllowedMethods: []string{"GET"}, AllowedHeaders: []string{"*"},
+			ExposeHeaders: []string{"ETag"}, MaxAgeSeconds: new(uint32(60)),
+		}}})
+		tx.GiveNotice(testBucket)
 		tx.NoteAttached(tx.Policy("AWSDenyAll"))
 		directory.Grants.Put(tx, &directory.Grant{Provider: "idp", To: "role:auditor", Policies: []string{"read-in"}})
 		directory.Blocks.Put(tx, &directory.Block{Subject: "idp:eve-id", Name: "eve", At: tx.Now, By: tx.IAMARN("user/admin")})

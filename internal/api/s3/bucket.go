@@ -42,6 +42,20 @@ func (x *exchange) createBucket() error {
 	return nil
 }
 
+// headBucket names a region, which clients use to find a bucket. They know ours, not the store's.
+func (x *exchange) headBucket() error {
+	const regionHeader = "X-Amz-Bucket-Region"
+	resp, err := x.send()
+	if err != nil {
+		return err
+	}
+	defer resp.Body.Close()
+	if theirs := resp.Header.Get(regionHeader); resp.Status == http.StatusOK && (theirs == "" || theirs == x.route.Region) {
+		resp.Header.Set(regionHeader, x.Region)
+	}
+	return x.relay(resp)
+}
+
 // findOrphanedPolicy notes the policy of a bucket that was deleted behind our back, so that it
 // neither decides on a new bucket of that name nor passes to it. A store may answer 200 to creating
 // a bucket that exists, so this cannot wait for that answer.
@@ -91,10 +105,12 @@ func (x *exchange) deleteBucket() error {
 type bucketAccess struct {
 	policy *directory.BucketPolicy
 	block  *directory.AccessBlock
+	cors   *directory.CORS
 }
 
 func (x *exchange) accessIn(view *directory.View) bucketAccess {
-	return bucketAccess{directory.BucketPolicies.Get(view, x.req.Bucket), directory.AccessBlocks.Get(view, x.req.Bucket)}
+	name := x.req.Bucket
+	return bucketAccess{directory.BucketPolicies.Get(view, name), directory.AccessBlocks.Get(view, name), directory.BucketCORS.Get(view, name)}
 }
 
 func (a bucketAccess) exists() bool { return a != bucketAccess{} }
@@ -107,6 +123,7 @@ func (x *exchange) dropAccess(seen bucketAccess) error {
 		}
 		directory.BucketPolicies.Delete(tx, x.req.Bucket)
 		directory.AccessBlocks.Delete(tx, x.req.Bucket)
+		directory.BucketCORS.Delete(tx, x.req.Bucket)
 		return nil
 	})
 }

@@ -55,6 +55,9 @@ func (s *carelessStore) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch reads := r.Method == http.MethodGet || r.Method == http.MethodHead; {
 	case r.Method == http.MethodOptions, reads && r.URL.Path == "/status":
 		return
+	case name == "":
+		fmt.Fprint(w, "<ListAllMyBucketsResult/>")
+		return
 	case s.buckets[name] == nil && (reads || r.Method == http.MethodDelete):
 		storeError(w, http.StatusNotFound, "NoSuchBucket")
 		return

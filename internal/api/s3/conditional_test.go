@@ -108,7 +108,11 @@ func TestAConditionThatFailsChangesNothing(t *testing.T) {
 		g.want(g.do(g.Admin, "PUT /data/k", "", "X-Amz-Copy-Source: data/other", "X-Amz-Copy-Source-If-Match: stale"), "PreconditionFailed")
 		g.want(g.do(g.Admin, "PUT /data/absent", "new", "If-Match: *"), "NoSuchKey")
 		g.want(g.do(g.Admin, "DELETE /data/absent", "", "X-Amz-If-Match-Size: 5"), "204")
+		g.want(g.do(g.Admin, "POST /data?delete", "<Delete><Object><Key>k</Key><ETag>stale</ETag></Object><Object><Key>k</Key><Size>5</Size></Object>"+
+			"<Object><Key>other</Key><ETag>"+etagOf("other")+"</ETag></Object></Delete>"),
+			"200", "<Deleted><Key>other</Key></Deleted><Error><Key>k</Key><Code>PreconditionFailed</Code>")
 		g.wantObject("k", "kept")
+		g.want(g.do(g.Admin, "GET /data/other", ""), "NoSuchKey")
 	})
 }
 

@@ -1,12 +1,14 @@
 package s3
 
 import (
+	"cmp"
 	"encoding/xml"
 	"fmt"
 	"net/http"
 
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/aws/s3op"
+	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/base/apierr"
 )
 
@@ -38,11 +40,15 @@ func (x *exchange) deleteObjects() error {
 		return err
 	}
 	allowed := s3op.DeleteList{Quiet: x.req.Deletes.Quiet}
+	var conditional []s3op.Delete
 	var denied []undeletedKey
 	for _, entry := range x.req.Deletes.Objects {
 		switch err := x.decide(x.req.DeleteAccess(entry)); {
+		case err == nil && entry.ETag+entry.Size+entry.LastModifiedTime != "":
+			conditional = append(conditional, entry)
 		case err == nil:
 			allowed.Objects = append(allowed.Objects, entry)
+			x.upstream.DeletesVersions = x.upstream.DeletesVersions || backend.IsVersion(entry.VersionID)
 		case authz.IsDenial(err), apierr.HasCode(err, "NoSuchKey"):
 			x.Decider.Refuse(x.call, x.principal, err)
 			refusal := apierr.From(err)
@@ -77,13 +83,29 @@ func (x *exchange) deleteObjects() error {
 		if root := result.XMLName.Local; !isAnswerTo(x.req.Op.Name, root) {
 			return x.storeFailure("deleting objects", fmt.Errorf("it answered 200 with %.64q", root))
 		}
-	}
-	for i, failure := range result.Errors {
-		if result.Errors[i].Message = failure.Code; failure.Code == "AccessDenied" {
-			result.Errors[i].Message = storeDenial
+		for i := 0; resp.Redact != nil && i < len(result.Errors); i++ {
+			result.Errors[i].Message = resp.Redact(result.Errors[i].Message)
 		}
 	}
+	for _, entry := range conditional {
+		if err := x.deleteOnCondition(entry, &result); err != nil {
+			return err
+		}
+	}
+	x.wordStoreFailures(result.Errors)
 	result.XMLName, result.Errors = s3Name("DeleteResult"), append(result.Errors, denied...)
 	x.replyXML(http.StatusOK, result)
 	return nil
+}
+
+func (x *exchange) wordStoreFailures(failures []undeletedKey) {
+	storeDenied := false
+	for i, failure := range failures {
+		if failures[i].Message = cmp.Or(failure.Message, failure.Code); failure.Code == "AccessDenied" {
+			failures[i].Message, storeDenied = storeDenial, true
+		}
+	}
+	if storeDenied {
+		x.recordStoreDenial("AccessDenied")
+	}
 }

@@ -66,12 +66,6 @@ func (x *exchange) postObject(signing sigv4.Options) error {
 	}
 	x.client.unproved = false
 	head.Release()
-	if origin := x.r.Header["Origin"]; origin != nil {
-		// The store sees a PUT, but the rules that apply are those for POST.
-		if _, err := x.askCORS(http.Header{"Origin": origin[:1], "Access-Control-Request-Method": {http.MethodPost}}); err != nil {
-			return err
-		}
-	}
 	return x.storeFile(f, size)
 }
 

@@ -49,14 +49,18 @@ type Config struct {
 
 type gateway struct {
 	Config
-	owner   owner
-	uploads cache.Cache[upload]
+	owner     owner
+	corsCache cache.Cache[*storeRules]
+	uploads   cache.Cache[upload]
 }
 
 // New returns the handler of the S3 API.
 func New(cfg Config) http.Handler {
 	cfg.StallTimeout = cmp.Or(cfg.StallTimeout, defaultStallTimeout)
-	return &gateway{Config: cfg, owner: owner{ID: cfg.Account, DisplayName: ownerName}, uploads: cache.New[upload](maxKnownUploads)}
+	return &gateway{
+		Config: cfg, owner: owner{ID: cfg.Account, DisplayName: ownerName},
+		uploads: cache.New[upload](maxKnownUploads), corsCache: newCORSCache(),
+	}
 }
 
 // exchange is one request under way. It holds by value what would otherwise be allocated apart.
@@ -94,6 +98,7 @@ type exchange struct {
 var ownAnswers = map[string]func(*exchange) error{
 	"ListBuckets":                   (*exchange).listBuckets,
 	"CreateBucket":                  (*exchange).createBucket,
+	"HeadBucket":                    (*exchange).headBucket,
 	"DeleteBucket":                  (*exchange).deleteBucket,
 	"GetBucketPolicy":               (*exchange).getBucketPolicy,
 	"GetBucketPolicyStatus":         (*exchange).getBucketPolicyStatus,
@@ -102,6 +107,9 @@ var ownAnswers = map[string]func(*exchange) error{
 	"GetPublicAccessBlock":          (*exchange).getAccessBlock,
 	"PutPublicAccessBlock":          (*exchange).putAccessBlock,
 	"DeletePublicAccessBlock":       (*exchange).deleteAccessBlock,
+	"GetBucketCors":                 (*exchange).getCORS,
+	"PutBucketCors":                 (*exchange).putCORS,
+	"DeleteBucketCors":              (*exchange).deleteCORS,
 	"GetBucketAcl":                  (*exchange).getACL,
 	"GetObjectAcl":                  (*exchange).getACL,
 	"PutBucketAcl":                  (*exchange).acknowledge,
@@ -128,6 +136,9 @@ func (x *exchange) serve() error {
 	}
 	virtualBucket := s3op.VirtualBucket(x.r.Host, x.Domains)
 	x.virtualHost = virtualBucket != ""
+	if x.r.Header["Origin"] != nil && x.r.Method != http.MethodOptions {
+		x.allowOrigin(s3op.BucketOf(x.r.URL.Path, virtualBucket))
+	}
 	req, parseErr := s3op.Parse(x.r, s3op.Options{VirtualBucket: virtualBucket, Account: x.Account, IsAuthParameter: sigv4.IsAuthParameter})
 	if req != nil {
 		x.req, x.call.Operation = req, req.Op.Name

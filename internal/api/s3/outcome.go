@@ -29,7 +29,12 @@ func (x *exchange) relayOutcome(resp *backend.Response) error {
 	case err == nil && root.is("Error"):
 		code := textOf(fields, "Code")
 		x.Log.Warn("the store failed after accepting a request", "request_id", x.call.ID, "backend", x.route.Name, "code", code)
-		out.Write(marshal(errorDocument{Code: code, Message: "The store could not finish the request.", RequestID: x.call.ID}))
+		message := "The store could not finish the request."
+		if code == "AccessDenied" {
+			message = storeDenial
+			x.recordStoreDenial(code)
+		}
+		out.Write(marshal(errorDocument{Code: code, Message: message, RequestID: x.call.ID}))
 	case err != nil || !isAnswerTo(x.req.Op.Name, string(root.name)):
 		return x.storeFailure(x.req.Op.Name, errors.New("its answer is of another shape"))
 	default:

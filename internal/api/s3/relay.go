@@ -91,12 +91,12 @@ func (x *exchange) copyHeaders(from http.Header) {
 func passesOn(name string) bool {
 	switch name {
 	case "Accept-Ranges", "Cache-Control", "Content-Disposition", "Content-Encoding", "Content-Language", "Content-Length",
-		"Content-Range", "Content-Type", "Expires", "Last-Modified", "Retry-After", "Vary", "X-Rgw-Bytes-Used", "X-Rgw-Object-Count":
+		"Content-Range", "Content-Type", "Expires", "Last-Modified", "Retry-After", "X-Rgw-Bytes-Used", "X-Rgw-Object-Count":
 		return true
 	case requestIDHeader, "X-Amz-Id-2", "X-Amz-Bucket-Arn", "X-Amz-Error-Message", "X-Amz-Security-Token":
 		return false
 	}
-	return strings.HasPrefix(name, "X-Amz-") || strings.HasPrefix(name, corsPrefix)
+	return strings.HasPrefix(name, "X-Amz-")
 }
 
 func copyBuffered(to io.Writer, from io.Reader) (int64, error) {

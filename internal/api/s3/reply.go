@@ -83,6 +83,9 @@ func (x *exchange) relayError(resp *backend.Response) error {
 	if theirs.Code == "AccessDenied" {
 		ours.Message = storeDenial
 	}
+	if resp.Status == http.StatusForbidden {
+		x.recordStoreDenial(theirs.Code)
+	}
 	for _, detail := range theirs.Details {
 		if slices.Contains(publicDetails, detail.XMLName.Local) {
 			ours.add(detail.XMLName.Local, detail.Text)
@@ -93,6 +96,12 @@ func (x *exchange) relayError(resp *backend.Response) error {
 	}
 	x.replyError(resp.Status, ours)
 	return nil
+}
+
+// recordStoreDenial keeps the trail, and so "why", from ending at the Allow.
+func (x *exchange) recordStoreDenial(code string) {
+	const maxCode = 64
+	x.Decider.Refuse(x.call, x.principal, apierr.New(http.StatusForbidden, code[:min(len(code), maxCode)], storeDenial))
 }
 
 func (x *exchange) replyError(status int, document errorDocument) {

@@ -153,29 +153,6 @@ func TestAHangUpCancelsTheStoresRequest(t *testing.T) {
 	await(t, cancelled)
 }
 
-func TestCORS(t *testing.T) {
-	g := simulate(t, func(w http.ResponseWriter, r *http.Request) {
-		if r.Header.Get("Origin") == "https://app.test" {
-			w.Header().Set("Access-Control-Allow-Origin", "https://app.test")
-			w.Header().Set("Access-Control-Allow-Methods", r.Header.Get("Access-Control-Request-Method"))
-		} else if r.Method == http.MethodOptions {
-			w.WriteHeader(http.StatusForbidden)
-			fmt.Fprint(w, "<Error><Code>AccessForbidden</Code><Message>no</Message></Error>")
-		}
-	})
-	const origin = "Origin: https://app.test"
-	for method, got := range map[string]answer{
-		"PUT":  g.want(g.do(anonymous, "OPTIONS /data/k?uploadId=1&X-Amz-Signature=x", "", origin, "Access-Control-Request-Method: PUT"), "200"),
-		"POST": g.want(g.post("/data", g.signForm(g.Admin, "k"), nil, "1", origin), "204"),
-		"":     g.want(g.do(g.Admin, "GET /data/k", "", origin), "200"),
-	} {
-		if got.Header.Get("Access-Control-Allow-Origin") != "https://app.test" || got.Header.Get("Access-Control-Allow-Methods") != method {
-			t.Errorf("%s: %v", got.request, got.Header)
-		}
-	}
-	g.want(g.do(anonymous, "OPTIONS /data/k", "", "Origin: https://evil.test", "Access-Control-Request-Method: PUT"), "AccessForbidden")
-}
-
 // A proxy in front of a store answers so while it has no route.
 func TestABare404ProvesNothing(t *testing.T) {
 	g := simulate(t, func(w http.ResponseWriter, r *http.Request) {
@@ -188,6 +165,6 @@ func TestABare404ProvesNothing(t *testing.T) {
 	g.want(g.do(g.Admin, "GET /data/k", ""), "ServiceUnavailable")
 	g.want(g.do(g.Admin, "PUT /data", ""), "ServiceUnavailable")
 	g.want(g.do(g.Admin, "DELETE /data", ""), "NotFound")
-	g.want(g.do(g.Admin, "PUT /data?cors", "<C/>"), "NotFound")
+	g.want(g.do(g.Admin, "PUT /data?cors", corsRules), "NotFound")
 	g.want(g.do(g.Admin, "GET /data?policy", ""), "200", policy)
 }

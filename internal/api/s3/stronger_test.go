@@ -148,5 +148,6 @@ func TestAVersionIsNeverTakenForTheObject(t *testing.T) {
 	g.want(g.do(g.Admin, "GET /data/k?versionId=old", ""), "InvalidArgument")
 	g.want(g.do(g.Admin, "DELETE /data/k?versionId=old", ""), "InvalidArgument")
 	g.want(g.do(g.Admin, "PUT /data/copy", "", "X-Amz-Copy-Source: data/k?versionId=old"), "InvalidArgument")
+	g.want(g.do(g.Admin, "POST /data?delete", "<Delete><Object><Key>k</Key><VersionId>old</VersionId></Object></Delete>"), "InvalidArgument")
 	g.want(g.do(g.Admin, "GET /data/k?versionId=null", ""), "200", "current")
 }

@@ -9,6 +9,7 @@ import (
 type headerGroup uint32
 
 const (
+	// corsHeaders are for the gateway alone, which applies a bucket's rules itself.
 	corsHeaders headerGroup = 1 << iota
 	ownerHeaders
 	// inertHeaders are known, and dropped: they belong to the signature or the framing, or mean nothing here.
@@ -36,7 +37,7 @@ const (
 	lockTokenHeader
 	notificationHeader
 
-	everywhere       = corsHeaders | ownerHeaders
+	everywhere       = ownerHeaders
 	newObjectHeaders = aclHeaders | metadataHeaders | encryptionHeaders | customerKeyHeaders
 )
 

@@ -99,6 +99,15 @@ func (r *Request) readPath(path, virtualBucket string) (Scope, error) {
 	return OnObject, checkKey(r.Key)
 }
 
+// BucketOf returns the bucket that a request names, even if the rest of it does not parse, or "".
+func BucketOf(path, virtualBucket string) string {
+	var r Request
+	if _, _ = r.readPath(path, virtualBucket); checkBucket(r.Bucket) != nil {
+		return ""
+	}
+	return r.Bucket
+}
+
 func (r *Request) readPreflight(header http.Header) error {
 	for name, group := range headerGroups {
 		if values := header[name]; group == corsHeaders && values != nil {
