@@ -163,6 +163,14 @@ paths:
         "200": {description: The rotation's state., content: {application/json: {schema: {$ref: "#/components/schemas/KMSRotation"}}}}
         default: {$ref: "#/components/responses/Refusal"}
 
+  /review:
+    get:
+      operationId: Review
+      summary: List what is wrong with the directory, worst first. Needs keylease:Review.
+      responses:
+        "200": {description: The findings., content: {application/json: {schema: {$ref: "#/components/schemas/Review"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+
   /grants:
     get:
       operationId: ListGrants
@@ -292,6 +300,24 @@ components:
         keys: {type: array, items: {$ref: "#/components/schemas/Key"}}
         next: {type: string}
         owner_arn: {type: string, description: Set if the list keeps to one owner.}
+    Review:
+      type: object
+      required: [findings]
+      properties:
+        findings: {type: array, items: {$ref: "#/components/schemas/Finding"}}
+        omitted: {type: integer, description: How many of the mildest findings did not fit.}
+    Finding:
+      type: object
+      required: [severity, check, kind, name, message, fix]
+      properties:
+        severity: {type: string, enum: [critical, high, medium, low, info]}
+        check: {type: string, description: "The kind of finding, such as void-deny. Later releases may add kinds."}
+        kind: {type: string, description: "What it is about: user, group, role, policy, bucket, key, grant or server."}
+        name: {type: string}
+        policy: {type: string}
+        line: {type: integer}
+        message: {type: string}
+        fix: {type: string}
     AccessFile:
       type: object
       required: [text]

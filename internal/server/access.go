@@ -6,6 +6,7 @@ import (
 
 	"github.com/keylease/keylease/internal/api/admin"
 	"github.com/keylease/keylease/internal/service/accessfile"
+	"github.com/keylease/keylease/internal/service/review"
 	"github.com/keylease/keylease/internal/service/unlock"
 )
 
@@ -13,6 +14,7 @@ func (s *wiring) addAccessFiles(context.Context) error {
 	iam := s.iamService()
 	s.adminRoutes = slices.Concat(s.adminRoutes, admin.AccessRoutes(accessfile.Service{IAM: iam}), admin.GrantRoutes(iam))
 	s.adminRoutes = append(s.adminRoutes, admin.BucketRoutes(unlock.Service{Directory: s.directory, Decider: s.decider})...)
+	s.adminRoutes = append(s.adminRoutes, admin.ReviewRoutes(&review.Service{IAM: iam})...)
 	s.warnOfMissingPolicies(iam.Rules)
 	return nil
 }

@@ -87,6 +87,7 @@ var apiCalls = []apiCall{
 	callOf[wire.ApplyRequest, wire.Applied]("Apply", `{"text":"users: {zoe: {}}"}`),
 	callOf[noBody, wire.AccessFile]("Export", ""),
 	callOf[noBody, wire.GrantList]("ListGrants", ""),
+	callOf[noBody, wire.Review]("Review", ""),
 	callOf[noBody, wire.Explanation]("Explain", ""),
 	callOf[noBody, wire.DenialPage]("ListDenials", ""),
 	callOf[noBody, wire.Activity]("GetActivity", ""),

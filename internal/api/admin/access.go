@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"strings"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/base/apierr"
@@ -41,12 +40,8 @@ func AccessRoutes(service accessfile.Service) []Route {
 		return out, err
 	}
 	export := func(ctx context.Context, req *Request) (any, error) {
-		write, err := service.Export(ctx, req.Call, req.Caller)
-		var text strings.Builder
-		if err == nil {
-			err = write(&text)
-		}
-		return wire.AccessFile{Text: text.String()}, err
+		text, err := service.Export(ctx, req.Call, req.Caller)
+		return streamedText(text), err
 	}
 	return []Route{
 		// JSON spends two bytes on each quote and line end.

@@ -123,5 +123,9 @@ func writeJSON(w http.ResponseWriter, call *authz.Call, status int, body any) {
 	header.Set("X-Content-Type-Options", "nosniff")
 	header.Set("X-Amzn-Requestid", call.ID)
 	w.WriteHeader(status)
+	if text, streamed := body.(streamedText); streamed {
+		_ = text.writeJSON(w) // the client finds the answer cut short
+		return
+	}
 	_ = json.NewEncoder(w).Encode(body) // a client that has gone needs no answer
 }

@@ -26,6 +26,9 @@ type condition struct {
 // holds decides the condition for a statement of the given effect.
 func (c *condition) holds(req *Request, effect Effect) bool {
 	value := req.lookup(c.key)
+	if value.favourable {
+		return effect == Allow
+	}
 	if value.unknown || c.hasUnknownVariable(req) {
 		return effect == Deny
 	}

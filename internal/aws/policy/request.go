@@ -58,6 +58,7 @@ type Value struct {
 	list          []string
 	isOne, isList bool
 	unknown       bool
+	favourable    bool
 }
 
 // One returns a single value.
