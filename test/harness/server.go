@@ -179,6 +179,18 @@ func (s *Server) Restart(t testing.TB) {
 // PID returns the id of the process.
 func (s *Server) PID() int { return s.cmd.Process.Pid }
 
+// PeakMiB returns the most memory that the process has had.
+func (s *Server) PeakMiB(t testing.TB) int {
+	t.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.PID()))
+	Check(t, err)
+	_, value, _ := strings.Cut(string(status), "VmHWM:")
+	var kib int
+	_, err = fmt.Sscan(value, &kib)
+	Check(t, err)
+	return kib >> 10
+}
+
 // Log returns all that the server has printed, over every start.
 func (s *Server) Log(t testing.TB) string {
 	t.Helper()

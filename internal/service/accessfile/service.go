@@ -69,7 +69,14 @@ func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Prin
 		return Result{}, apierr.Validation("The file names nothing, so pruning would delete everything; check that it is the right file.")
 	}
 	// A dry run does all the same work and then drops it, so it meets the same refusals.
-	err = s.IAM.Directory.Update(ctx, func(tx *directory.Tx) (err error) {
+	used := false
+	err = s.IAM.Directory.UpdateSlowly(ctx, func(tx *directory.Tx) (err error) {
+		if used { // applying alters f, and another writer has made this run again
+			if f, err = parse(req.Name, req.Text); err != nil {
+				return invalidFile(err)
+			}
+		}
+		used = true
 		if !s.mayApply(ctx, call, caller, tx.View) {
 			return apierr.AccessDenied("Your right to %s ended while the request was under way.", applyAction)
 		}

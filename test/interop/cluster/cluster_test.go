@@ -52,15 +52,15 @@ func startCluster(t *testing.T, rig *harness.Rig, lease time.Duration, settings 
 }
 
 // startClusterOn is startCluster with no links in between.
-func startClusterOn(t *testing.T, url string, lease time.Duration, settings string) *cluster {
-	return (&cluster{database: url}).start(t, []string{url, url, url}, lease, settings)
+func startClusterOn(t *testing.T, url string, lease time.Duration, settings string, env ...string) *cluster {
+	return (&cluster{database: url}).start(t, []string{url, url, url}, lease, settings, env...)
 }
 
-func (c *cluster) start(t *testing.T, urls []string, lease time.Duration, settings string) *cluster {
+func (c *cluster) start(t *testing.T, urls []string, lease time.Duration, settings string, env ...string) *cluster {
 	c.keyFile = filepath.Join(t.TempDir(), "master.key")
 	for _, url := range urls {
 		c.nodes = append(c.nodes, harness.New(t, settings,
-			"KEYLEASE_STORE_URL="+url, "KEYLEASE_STORE_LEASE="+lease.String(), "KEYLEASE_KMS_FILE="+c.keyFile))
+			append(env, "KEYLEASE_STORE_URL="+url, "KEYLEASE_STORE_LEASE="+lease.String(), "KEYLEASE_KMS_FILE="+c.keyFile)...))
 	}
 	for _, node := range c.nodes {
 		node.Launch(t)

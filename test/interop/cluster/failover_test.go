@@ -5,6 +5,8 @@ package cluster_test
 import (
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -73,15 +75,23 @@ func (l *losses) check(t *testing.T, nodes []*harness.Server) {
 	wantOnAll(t, nodes, l.kept, "AccessDenied")
 }
 
-func wantForkReported(t *testing.T, node *harness.Server) {
+// metric returns the value of one that has no labels, or "" if the node does not have it now.
+func metric(t *testing.T, node *harness.Server, name string) string {
 	t.Helper()
 	response, err := node.HTTP.Get(node.AdminURL + "/metrics")
 	harness.Check(t, err)
 	defer response.Body.Close()
 	metrics, err := io.ReadAll(response.Body)
 	harness.Check(t, err)
-	if !strings.Contains(string(metrics), "\nkeylease_state_forks_total 1\n") || !strings.Contains(node.Log(t), "the database has lost changes") {
-		t.Errorf("%s has not counted and logged one fork", node.S3URL)
+	_, rest, _ := strings.Cut(string(metrics), "\n"+name+" ")
+	value, _, _ := strings.Cut(rest, "\n")
+	return value
+}
+
+func wantForkReported(t *testing.T, node *harness.Server) {
+	t.Helper()
+	if node.AwaitLog(t, "the database has lost changes"); metric(t, node, "keylease_state_forks_total") != "1" {
+		t.Errorf("%s has not counted one fork", node.S3URL)
 	}
 }
 
@@ -112,6 +122,29 @@ func TestFailoverToAStandbyThatLags(t *testing.T) {
 	}
 	setKey(t, holders[0], "disabled", l.disabled, iamtypes.StatusTypeActive)
 	wantOnAll(t, c.nodes, l.disabled, accepted)
+}
+
+func TestFailoverDuringAnUpgrade(t *testing.T) {
+	released := os.Getenv("KEYLEASE_RELEASED_BINARY")
+	if released == "" {
+		t.Skip("KEYLEASE_RELEASED_BINARY does not name the first release")
+	}
+	pair := harness.NewPair(t)
+	// That release would settle for a standby.
+	env := []string{"KEYLEASE_STORE_URL=" + pair.URL(t) + "&target_session_attrs=read-write", "KEYLEASE_STORE_LEASE=3s", "KEYLEASE_KMS_FILE=" + filepath.Join(t.TempDir(), "key")}
+	old, upgraded := harness.New(t, "", env...), harness.New(t, "", env...)
+	old.Process.Path = released
+	old.Start(t)
+	upgraded.Start(t)
+	upgraded.Admin = old.Admin
+	c := &cluster{nodes: []*harness.Server{old, upgraded}, admin: old.Admin}
+	l := c.takeAccessAway(t, func() { pair.Lag(t) })
+
+	upgraded.Signal(t, syscall.SIGSTOP)
+	pair.Failover(t)
+	harness.Eventually(t, func() error { return createUser(t.Context(), old, harness.UniqueName("since")) })
+	upgraded.Signal(t, syscall.SIGCONT)
+	l.check(t, c.nodes)
 }
 
 func TestRestoreUnderRunningNodes(t *testing.T) {

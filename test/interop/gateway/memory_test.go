@@ -4,12 +4,9 @@ package gateway_test
 
 import (
 	"flag"
-	"fmt"
 	"hash/crc32"
 	"io"
 	"math/rand/v2"
-	"os"
-	"strings"
 	"testing"
 
 	"github.com/minio/minio-go/v7"
@@ -26,7 +23,7 @@ func TestMemoryStaysFlat(t *testing.T) {
 	gateway := harness.Start(t, "backends:\n"+harness.Backend("store", store.S3URL, store.Admin, "*"))
 	bucket := gateway.Bucket(t)
 	client := gateway.Minio(t, gateway.Session(t, harness.PrefixPolicy(bucket, "")))
-	storeBefore, gatewayBefore := peakMiB(t, store), peakMiB(t, gateway)
+	storeBefore, gatewayBefore := store.PeakMiB(t), gateway.PeakMiB(t)
 
 	sent, received, size := crc32.NewIEEE(), crc32.NewIEEE(), *objectMiB<<20
 	body := io.TeeReader(io.LimitReader(rand.NewChaCha8([32]byte{}), size), sent)
@@ -39,8 +36,8 @@ func TestMemoryStaysFlat(t *testing.T) {
 		t.Fatalf("read back %d of %d bytes with CRC %x, want %x; error %v", n, size, received.Sum32(), sent.Sum32(), err)
 	}
 
-	wantFlat(t, "built-in store", storeBefore, peakMiB(t, store))
-	wantFlat(t, "gateway", gatewayBefore, peakMiB(t, gateway))
+	wantFlat(t, "built-in store", storeBefore, store.PeakMiB(t))
+	wantFlat(t, "gateway", gatewayBefore, gateway.PeakMiB(t))
 }
 
 func wantFlat(t *testing.T, name string, before, after int) {
@@ -49,15 +46,4 @@ func wantFlat(t *testing.T, name string, before, after int) {
 	if after-before > 32 {
 		t.Errorf("the %s grew by more than 32 MiB", name)
 	}
-}
-
-func peakMiB(t *testing.T, server *harness.Server) int {
-	t.Helper()
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", server.PID()))
-	harness.Check(t, err)
-	_, value, _ := strings.Cut(string(status), "VmHWM:")
-	var kib int
-	_, err = fmt.Sscan(value, &kib)
-	harness.Check(t, err)
-	return kib >> 10
 }
