@@ -49,6 +49,12 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "The store {{ $labels.backend }} fails over 5% of requests."}
 
+      - alert: KeyleaseOutOfRoom
+        expr: rate(keylease_budget_refusals_total[5m]) > 1 or rate(keylease_backend_refusals_total[5m]) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} keeps turning callers away for lack of room."}
+
       - alert: KeyleaseSignInsThrottled
         expr: sum by (instance) (rate(keylease_sts_failures_total{reason="throttled"}[5m])) > 1
         for: 10m

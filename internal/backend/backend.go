@@ -63,8 +63,6 @@ type Response struct {
 	Header http.Header
 	// Body may implement io.WriterTo, so that a file or socket reaches the client without a copy.
 	Body io.ReadCloser
-	// Buffered is the memory that Body holds until it is closed, if that can be large.
-	Buffered int64
 	// Redact, if set, must be applied to each message in the Body of a success before a client sees it.
 	Redact func(message string) string
 }

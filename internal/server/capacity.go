@@ -8,14 +8,14 @@ import (
 )
 
 // divideCapacity runs once for the process: the counts must outlive any one set of handlers.
-func (s *Server) divideCapacity() error {
-	s.listeners.capacity = capacity.New(capacity.Detect())
-	s.metrics.Capacity = s.listeners.capacity
+func (s *Server) divideCapacity(context.Context) error {
+	s.capacity = capacity.New(capacity.Detect())
+	s.metrics.Capacity = s.capacity
 	dir := s.Config.DataDir
-	if err := s.listeners.capacity.SizeSpool(dir); err != nil {
+	if err := s.capacity.SizeSpool(dir); err != nil {
 		return fmt.Errorf("finding the free space in data_dir: %w", err)
 	}
-	s.whileRunning(func(ctx context.Context) { s.listeners.capacity.FollowDisk(ctx, dir) })
+	s.whileRunning(func(ctx context.Context) { s.capacity.FollowDisk(ctx, dir) })
 	return nil
 }
 
@@ -25,5 +25,5 @@ func (s *wiring) divideAmongBackends() {
 	for i, backend := range s.Config.Backends {
 		names[i] = backend.Name
 	}
-	s.listeners.capacity.Divide(names)
+	s.capacity.Divide(names)
 }

@@ -22,7 +22,7 @@ func (s *wiring) addConsole(context.Context) error {
 	}
 	host, _ := os.Hostname() // only a label
 	cfg := console.Config{
-		Broker: s.broker, IAM: s.iamService(), Keys: s.keys, Explain: s.explanations, Log: s.Log, Bodies: s.listeners.capacity.Admin,
+		Broker: s.broker, IAM: s.iamService(), Keys: s.keys, Explain: s.explanations, Log: s.Log, Bodies: s.capacity.Admin,
 		Simulator: &simulate.Simulator{Authenticator: s.authenticator, Decider: s.decider},
 		SSO:       clients, Admit: s.sts.Admit, SessionLifetime: settings.SessionLifetime,
 		URL: settings.URL, S3URL: cmp.Or(settings.S3URL, s.URLs().S3), Region: s.Config.Region,

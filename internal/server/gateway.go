@@ -32,14 +32,14 @@ func (s *wiring) addGateway(context.Context) error {
 		if !settings.Builtin {
 			routes[i].Backend = guard.New(settings.Name, routes[i].Backend, s.locks, s.directory)
 		}
-		routes[i].Gate = s.listeners.capacity.Gate(settings.Name)
+		routes[i].Gate = s.capacity.Gate(settings.Name)
 	}
 	limit := cfg.Limits.PerIdentity
 	s.gateway = s3.New(s3.Config{
 		Authenticator: s.authenticator, Decider: s.decider, Directory: s.directory, Backends: backend.NewRouter(routes),
 		Domains: cfg.S3.Domains, AllowSignatureV2: cfg.S3.SignatureV2, Account: cfg.AccountID, Region: cfg.Region,
 		SpoolDir: cfg.DataDir, StallTimeout: cfg.Limits.StallTimeout, Log: s.Log,
-		Budgets: s3.Budgets{Signed: s.listeners.capacity.Signed, Unsigned: s.listeners.capacity.Unsigned, Spool: s.listeners.capacity.Spool, Identities: s.listeners.capacity.Identities},
+		Budgets: s3.Budgets{Signed: s.capacity.Signed, Unsigned: s.capacity.Unsigned, Spool: s.capacity.Spool, Identities: s.capacity.Identities},
 		PerIdentity: quota.Rates{
 			RequestsPerSecond: int64(limit.RequestsPerSecond), Concurrent: int64(limit.Concurrent), BytesPerSecond: int64(limit.BytesPerSecond),
 		},

@@ -13,7 +13,6 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/keylease/keylease/internal/server/capacity"
 	"github.com/keylease/keylease/internal/server/keypair"
 )
 
@@ -43,9 +42,8 @@ type listener struct {
 type listeners struct {
 	s3, sts, admin *listener
 	// These are nil without TLS.
-	keyPair  *keypair.Files
-	tls      *tls.Config
-	capacity *capacity.Node
+	keyPair *keypair.Files
+	tls     *tls.Config
 }
 
 // URLs returns where the server listens.
@@ -54,9 +52,6 @@ func (s *Server) URLs() URLs {
 }
 
 func (s *Server) listen(ctx context.Context) (err error) {
-	if err := s.divideCapacity(); err != nil {
-		return err
-	}
 	var forSTS *tls.Config
 	if cfg := s.Config.TLS; cfg.Enabled() {
 		if s.listeners.keyPair, err = keypair.Load(cfg.CertFile, cfg.KeyFile, s.Log); err != nil {
@@ -100,9 +95,9 @@ func (s *Server) bind(ctx context.Context, setting, address string, kind listene
 		MaxHeaderBytes: baseHeaderSize + int(s.Config.STS.MaxTokenSize),
 		ErrorLog:       log.New(httpLog{s.Log}, "", 0),
 	}}
-	connections := s.listeners.capacity.Clients
+	connections := s.capacity.Clients
 	if kind == adminListener {
-		connections = s.listeners.capacity.AdminClients
+		connections = s.capacity.AdminClients
 	}
 	if l.socket = connections.Apply(l.http, socket.(*net.TCPListener)); tlsConfig != nil {
 		l.socket = tls.NewListener(l.socket, tlsConfig)

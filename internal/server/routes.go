@@ -16,7 +16,7 @@ import (
 
 func (s *wiring) addHandlers(context.Context) error {
 	stsAPI, iamAPI := sts.New(s.sts), iam.New(s.iamService(), s.iamActions)
-	stsAPI.Bodies, iamAPI.Bodies = s.listeners.capacity.Unsigned, s.listeners.capacity.Unsigned
+	stsAPI.Bodies, iamAPI.Bodies = s.capacity.Unsigned, s.capacity.Unsigned
 	s.handlers[s3Listener] = &sharedEndpoint{s3: s.gateway, sts: stsAPI, iam: iamAPI}
 
 	s.handlers[stsListener] = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -30,7 +30,7 @@ func (s *wiring) addHandlers(context.Context) error {
 	mux := s.adminMux
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", s.serveReadiness)
-	mux.Handle(admin.Prefix+"/", admin.New(s.authenticator, s.decider, s.listeners.capacity.Admin, s.adminRoutes))
+	mux.Handle(admin.Prefix+"/", admin.New(s.authenticator, s.decider, s.capacity.Admin, s.adminRoutes))
 	s.handlers[adminListener] = mux
 	s.divideAmongBackends()
 	return nil

@@ -14,6 +14,7 @@ import (
 
 	"github.com/keylease/keylease/internal/backend/local"
 	"github.com/keylease/keylease/internal/config"
+	"github.com/keylease/keylease/internal/server/capacity"
 	"github.com/keylease/keylease/internal/server/metrics"
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/keys"
@@ -43,6 +44,7 @@ type Server struct {
 	trail        *audit.Trail
 	history      *audit.History
 	metrics      *metrics.Metrics
+	capacity     *capacity.Node
 	journal      *explain.Journal
 	keyUses      *keys.Uses
 	builtinStore *local.Store // nil until some wiring needs it
@@ -63,6 +65,7 @@ func New(ctx context.Context, options Options) (*Server, error) {
 		s.addLocks,
 		s.openAudit,
 		s.addUpkeep,
+		s.divideCapacity,
 		s.listen,
 		s.wireFirst,
 		s.bootstrap,

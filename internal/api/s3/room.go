@@ -91,15 +91,7 @@ func (x *exchange) do(ctx context.Context, req *backend.Request) (*backend.Respo
 	if err := x.enterStore(); err != nil {
 		return nil, err
 	}
-	resp, err := x.route.Backend.Do(ctx, req)
-	// Refusing the answer to a write would hide what was done. Such answers are short, or counted when they are read.
-	if err == nil && resp.Buffered > 0 && req.Method == http.MethodGet {
-		if err := x.room.answers.Take(resp.Buffered); err != nil {
-			_ = resp.Body.Close()
-			return nil, err
-		}
-	}
-	return resp, err
+	return x.route.Backend.Do(ctx, req)
 }
 
 func (x *exchange) release() {

@@ -93,7 +93,7 @@ func xmlResponse(doc any) (*response, error) {
 		return nil, err
 	}
 	header := http.Header{"Content-Type": {"application/xml"}, "Content-Length": {strconv.Itoa(body.Len())}}
-	return &response{Status: http.StatusOK, Header: header, Body: io.NopCloser(body), Buffered: int64(body.Len())}, nil
+	return &response{Status: http.StatusOK, Header: header, Body: io.NopCloser(body)}, nil
 }
 
 // readXML decodes the request's body into doc, and leaves doc alone if there is none.

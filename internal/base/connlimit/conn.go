@@ -18,7 +18,7 @@ type conn struct {
 	// since is when the connection last began to wait, after limit.began; or protected.
 	since atomic.Int64
 
-	// These change only between requests, when one goroutine reads.
+	// serving changes only while nothing else reads; the rest belong to the goroutine that serves.
 	serving   bool
 	headBytes int
 	head      quota.Hold
@@ -35,9 +35,11 @@ func unwrap(c net.Conn) *conn {
 
 // Protect keeps the connection of the request with this context from losing its place, until Expose or
 // the request's end. A client must not be able to prolong that time unless another cap counts it.
+// Only the handler's own goroutine may call it.
 func Protect(ctx context.Context) {
 	if c, ok := ctx.Value(connKey{}).(*conn); ok {
 		c.since.Store(protected)
+		c.head.Release() // what was counted may have been the start of an upload, which TLS reads along
 	}
 }
 
@@ -52,7 +54,9 @@ func (c *conn) touch() { c.since.Store(int64(time.Since(c.limit.began))) }
 
 // enter follows net/http, for which a connection is active from the end of a request's head.
 func (c *conn) enter(state http.ConnState) {
-	c.head.Release()
+	if state != http.StateActive {
+		c.head.Release()
+	}
 	if state == http.StateClosed {
 		c.limit.mu.Lock()
 		defer c.limit.mu.Unlock()

@@ -39,7 +39,7 @@ type Limit struct {
 	open  map[*conn]struct{}
 }
 
-// New returns a cap of size connections. Long request heads are counted against heads while they arrive.
+// New returns a cap of size connections. A long request head is counted against heads until its request is protected or ends.
 func New(size int64, heads *quota.Pool) *Limit {
 	return &Limit{heads: heads, began: time.Now(), usage: quota.Usage{Size: size}, open: map[*conn]struct{}{}}
 }

@@ -23,8 +23,8 @@ const (
 	adminBodies = 128 << 20
 	// memoryPerConnection is twice what a connection takes with its request and buffers.
 	memoryPerConnection = 512 << 10
-	// filesPerRequest is the most that a request opens on its store's side, as a relayed copy does.
-	filesPerRequest = 2
+	// filesPerRequest is the most that a request opens besides its connection: a download has the store's socket, and a pipe to splice it.
+	filesPerRequest = 3
 	// leastOwnFiles is for the database, providers, logs and listening sockets.
 	leastOwnFiles = 96
 

@@ -3,6 +3,7 @@
 package overload
 
 import (
+	"bytes"
 	"fmt"
 	"net"
 	"net/http"
@@ -66,6 +67,30 @@ func TestAHungStoreTakesOnlyItsOwnPlaces(t *testing.T) {
 		}
 	}
 	awaitMetric(t, server, underWay, 0)
+}
+
+func TestDownloadsThatAreNotReadLeaveDescriptorsForOthers(t *testing.T) {
+	object := harness.Payload(16 << 20)
+	store := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(object))
+	}))
+	t.Cleanup(store.Close)
+	server := startNode(t, 512, fmt.Sprintf("backends: [{name: far, endpoint: %q, access_key_id: K, secret_access_key: S}]", store.URL))
+	session, get := server.Session(t, harness.AllowS3), head(t, server.Admin, "GET", server.S3URL+"/far/k", 0)
+	places := metric(t, server, `keylease_backend_requests_limit{backend="far"}`)
+	for range places {
+		harness.Check(t, open(t, server.S3URL, get).(*net.TCPConn).SetReadBuffer(4096))
+	}
+	awaitMetric(t, server, `keylease_backend_requests{backend="far"}`, places)
+	for range 200 {
+		open(t, server.S3URL, "")
+		open(t, server.AdminURL, "")
+	}
+	server.Revoke(t, session)
+	files := metric(t, server, "process_open_fds")
+	if t.Logf("%d descriptors for %d downloads", files, places); files > 512-64 {
+		t.Error("too few are left for the database and the providers")
+	}
 }
 
 func TestConnectionsThatDoNothingGiveWay(t *testing.T) {

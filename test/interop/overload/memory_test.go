@@ -99,16 +99,19 @@ func TestAListingThatIsHeldInMemoryCountsToo(t *testing.T) {
 	})
 }
 
-func TestUnfinishedHeadsOfTinyHeadersStayUnderTheCap(t *testing.T) {
-	server := startNode(t, 16384, "limits: {header_timeout: 5m}")
+func TestUnfinishedRequestsOfTinyHeadersStayUnderTheCap(t *testing.T) {
+	server := startNode(t, 16384, "limits: {header_timeout: 5m, stall_timeout: 5m}")
 	bucket := server.Bucket(t)
-	for _, size := range []int{60 << 10, 9 << 10} {
+	for _, flood := range []struct {
+		size int
+		end  string
+	}{{60 << 10, ""}, {9 << 10, ""}, {60 << 10, "Host: a\r\nContent-Length: 1\r\n\r\n"}} {
 		var text strings.Builder
-		for i := int64(0); text.Len() < size; i++ {
+		for i := int64(0); text.Len() < flood.size; i++ {
 			text.WriteString(strconv.FormatInt(i, 36) + ":\n")
 		}
 		for range 2100 {
-			open(t, server.S3URL, "GET / HTTP/1.1\r\n"+text.String())
+			open(t, server.S3URL, "GET / HTTP/1.1\r\n"+text.String()+flood.end)
 		}
 		wantService(t, server, bucket)
 	}

@@ -16,6 +16,7 @@ tests:
       - {series: 'keylease_sts_failures_total{reason="throttled"}', values: 0+1x20 100+100x20}
       - {series: keylease_backend_duration_seconds_count, values: 0+1000x41}
       - {series: keylease_backend_failures_total, values: 0+1x20 100+100x20}
+      - {series: keylease_budget_refusals_total, values: 0+1x20 100+100x20}
       - {series: keylease_jwks_age_seconds, values: 600+0x20 4000+60x20}
       - {series: keylease_ranger_age_seconds, values: 30+0x20 90+60x20}
       - {series: keylease_tls_certificate_expiry_timestamp_seconds, values: 9000000+0x20 90000+0x20}
@@ -24,4 +25,4 @@ tests:
       - {expr: ALERTS, eval_time: 20m, exp_samples: []}
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 40m
-        exp_samples: [{labels: "{}", value: 12}]
+        exp_samples: [{labels: "{}", value: 13}]
