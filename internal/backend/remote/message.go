@@ -147,7 +147,8 @@ func (m *message) appendFraming(wire []byte) []byte {
 	switch {
 	case length < 0:
 		return append(wire, "transfer-encoding: chunked\r\n"...)
-	case length == 0 && m.req.Method != http.MethodPut && m.req.Method != http.MethodPost:
+	case length == 0 && (m.req.Method == http.MethodGet || m.req.Method == http.MethodHead):
+		// A DELETE says that it has no body, or Swift waits for one when it deletes the latest version.
 		return wire
 	case m.checksums == asTrailer:
 		length = framedLength(length, m.req.Trailer.Name)
