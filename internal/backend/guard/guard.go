@@ -41,6 +41,8 @@ type Store struct {
 	buckets cache.Cache[*sighting]
 	// versioned has the buckets that keep versions, each with the notice that was the last then.
 	versioned cache.Cache[time.Time]
+	// lockable is the same for the buckets that have object lock.
+	lockable cache.Cache[time.Time]
 	// judgesMatches has the buckets in which the store has accepted an If-Match that was true.
 	judgesMatches cache.Cache[struct{}]
 	// objectSubresources has the names of those that the store has shown it knows.
@@ -51,7 +53,8 @@ type Store struct {
 func New(name string, inner backend.Backend, locks Locks, notices Notices) *Store {
 	return &Store{
 		name: name, inner: inner, locks: locks, notices: notices,
-		buckets: cache.New[*sighting](maxBuckets), versioned: cache.New[time.Time](maxBuckets), judgesMatches: cache.New[struct{}](maxBuckets),
+		buckets: cache.New[*sighting](maxBuckets), versioned: cache.New[time.Time](maxBuckets), lockable: cache.New[time.Time](maxBuckets),
+		judgesMatches: cache.New[struct{}](maxBuckets),
 	}
 }
 
@@ -81,6 +84,9 @@ func (s *Store) do(ctx context.Context, req *backend.Request) (*backend.Response
 	case "HeadBucket", "ListObjects", "ListObjectsV2", "ListObjectVersions", "ListMultipartUploads":
 		return s.readBucket(ctx, req)
 	case "PutObject", "CopyObject", "CreateMultipartUpload", "UploadPart", "UploadPartCopy", "CompleteMultipartUpload":
+		if err := s.requireObjectLock(ctx, req); err != nil {
+			return nil, err
+		}
 		if err := s.keepInBucket(ctx, req); err != nil {
 			return nil, err
 		}
