@@ -45,6 +45,7 @@ func (a *app) commands() []*cobra.Command {
 		group("grant", "Work with the rights of outside identities", a.grantListCommand()),
 		group("bucket", "Work with buckets", a.bucketUnlockCommand()),
 		group("config", "Work with the server's settings", a.configCheckCommand()),
+		group("backend", "Work with the stores behind the gateway", a.backendCheckCommand()),
 		a.versionCommand(),
 	},
 		a.keyCommands(),
