@@ -82,3 +82,23 @@ func TestAKeyMadeInASessionIsNotTemporary(t *testing.T) {
 		s.want(s.read(key), c.managedKey)
 	}
 }
+
+func TestAFederationTokenShedsNoDenyOfItsUser(t *testing.T) {
+	s := start(t)
+	for i, c := range []struct{ name, rule, code string }{
+		{"k", deny("s3:*", "arn:aws:s3:::data/${aws:username}"), denied},
+		{"bob", when(deny("s3:*", "*"), `"StringEquals":{"aws:username":"bob"}`), denied},
+		{"cy", when(deny("s3:*", "*"), `"ArnLike":{"aws:PrincipalArn":"arn:aws:iam:::user/*"}`), denied},
+		{"di", when(deny("s3:*", "*"), `"StringLike":{"aws:userid":"AIDA*"}`), denied},
+		{"ed", when(deny("s3:*", "*"), `"StringEquals":{"aws:PrincipalType":"User"}`), denied},
+		{"flo", when(deny("s3:*", "*"), `"StringEquals":{"aws:username":"another"}`), ""},
+		{"gus", when(deny("s3:*", "*"), `"StringNotLike":{"aws:userid":"*:guest"}`), ""},
+	} {
+		out, err := s.STS(s.AddUser(c.name, all(allowAll, c.rule))).GetFederationToken(t.Context(),
+			&sts.GetFederationTokenInput{Name: aws.String("guest"), Policy: aws.String(servertest.Policy(allowAll))})
+		s.must(err)
+		if err := s.read(servertest.Credentials(out.Credentials)); servertest.Code(err) != c.code {
+			t.Errorf("case %d, %s: got %v", i, c.rule, err)
+		}
+	}
+}

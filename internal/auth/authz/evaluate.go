@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/aws/policy"
@@ -70,14 +69,6 @@ func (d *Decider) Evaluate(ctx context.Context, req *Request) (Decision, error) 
 	return main, nil
 }
 
-// asLongTerm restates the request of a key that was made in a session. It must pass as what it is, too,
-// or it would meet a rule for temporary credentials all its life.
-func asLongTerm(req *Request) *Request {
-	again, caller, key := *req, *req.Principal, *req.Principal.Key
-	again.Principal, caller.Key, key.SessionIssued = &caller, &key, time.Time{}
-	return &again
-}
-
 // evaluation is one request under way. It is also the policies' source of condition keys.
 type evaluation struct {
 	req     *Request
@@ -105,6 +96,15 @@ type finding struct {
 func (e *evaluation) decide(ctx context.Context, action string, need Need) Decision {
 	e.query.Action = action
 	decision := e.decideAction(ctx, need)
+	if origin := e.req.Principal.FederatedBy(); origin != nil && decision.Allowed {
+		// It has its origin's rights, so a Deny that knows the origin by a condition or a variable must reach it.
+		own := e.query.Context
+		e.query.Context = withOrigin{own, e.req.Principal, origin}
+		if second := e.decideAction(ctx, NoDeny); !second.Allowed {
+			decision = second
+		}
+		e.query.Context = own
+	}
 	decision.Action = action
 	return decision
 }

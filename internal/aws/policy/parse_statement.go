@@ -113,8 +113,7 @@ func (s *statementParser) resources() error {
 		}
 		return nil
 	}
-	if s.source.get("Resource").Node == nil && s.source.get("NotResource").Node == nil &&
-		!s.out.notAction && !slices.ContainsFunc(s.actionItems, func(action element) bool { return !isMinIOs(action) }) {
+	if s.source.get("Resource").Node == nil && s.source.get("NotResource").Node == nil && len(s.services) == 0 {
 		return nil // it matches no request of ours
 	}
 	items, opposite, err := s.either("Resource")

@@ -161,3 +161,11 @@ func TestParseARN(t *testing.T) {
 		}
 	}
 }
+
+func TestPublishedPoliciesLoad(t *testing.T) {
+	p := mustParse(t, policy.Identity, `{"ID":"","Statement":[{"Effect":"Allow","Action":["admin:*","sqs:ListQueues"]}]}`)
+	expect(t, p, request("s3:GetObject", object, nil), policy.None)
+	if _, err := policy.Parse([]byte(`{"Statement":{"Effect":"Allow","Action":["admin:*","s3:*"]}}`), policy.Options{}); err == nil {
+		t.Error("a statement with one of our actions loads with no Resource")
+	}
+}

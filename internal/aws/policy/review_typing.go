@@ -35,8 +35,3 @@ func (s *statementParser) reviewTyping(e element) {
 		s.warn(e, "%s matches only with the comma at its end; remove that", quote(e.Text))
 	}
 }
-
-// isMinIOs reports whether an action is one of those that MinIO allows with no Resource.
-func isMinIOs(action element) bool {
-	return strings.HasPrefix(action.Text, "admin:") || strings.HasPrefix(action.Text, "kms:")
-}
