@@ -7,21 +7,18 @@ import (
 	"net/http"
 	"sync/atomic"
 	"time"
-
-	"github.com/keylease/keylease/internal/base/quota"
 )
 
 // conn embeds its socket, so that net/http still finds splice and sendfile.
 type conn struct {
 	*net.TCPConn
 	limit *Limit
-	// since is when the connection last began to wait, after limit.began; or protected.
+	// since is when the connection last began to wait or to send a request, after limit.began; or protected.
 	since atomic.Int64
 
 	// serving changes only while nothing else reads; the rest belong to the goroutine that serves.
 	serving   bool
 	headBytes int
-	head      quota.Hold
 }
 
 type connKey struct{}
@@ -39,7 +36,7 @@ func unwrap(c net.Conn) *conn {
 func Protect(ctx context.Context) {
 	if c, ok := ctx.Value(connKey{}).(*conn); ok {
 		c.since.Store(protected)
-		c.head.Release() // what was counted may have been the start of an upload, which TLS reads along
+		c.endHead() // what was counted may have been the start of an upload, which TLS reads along
 	}
 }
 
@@ -54,29 +51,36 @@ func (c *conn) touch() { c.since.Store(int64(time.Since(c.limit.began))) }
 
 // enter follows net/http, for which a connection is active from the end of a request's head.
 func (c *conn) enter(state http.ConnState) {
-	if state != http.StateActive {
-		c.head.Release()
+	if c.serving = state == http.StateActive; !c.serving {
+		c.endHead()
 	}
 	if state == http.StateClosed {
 		c.limit.mu.Lock()
 		defer c.limit.mu.Unlock()
 		delete(c.limit.open, c)
-		return
+	} else if state == http.StateIdle {
+		c.touch()
 	}
-	c.serving, c.headBytes = state == http.StateActive, 0
-	c.touch()
 }
 
 func (c *conn) Read(p []byte) (int, error) {
 	n, err := c.TCPConn.Read(p)
-	if c.serving {
-		return n, err
-	}
-	if c.headBytes += n; c.headBytes > plainHead {
-		if err := c.head.Take(int64(n) * headCost); err != nil {
-			// net/http hangs up on this kind of error. It would answer another with 400, which no client retries.
-			return 0, &net.OpError{Op: "read", Err: err}
+	if !c.serving && n > 0 {
+		if c.headBytes == 0 {
+			c.touch()
+		}
+		if c.headBytes += n; c.headBytes > plainHead {
+			c.limit.countHead(c, int64(min(n, c.headBytes-plainHead)))
 		}
 	}
 	return n, err
+}
+
+func (c *conn) endHead() {
+	if c.headBytes > plainHead {
+		c.limit.mu.Lock()
+		defer c.limit.mu.Unlock()
+		c.limit.forgetHead(c)
+	}
+	c.headBytes = 0
 }

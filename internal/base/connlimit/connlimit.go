@@ -7,6 +7,8 @@ package connlimit
 
 import (
 	"context"
+	"iter"
+	"maps"
 	"math"
 	"net"
 	"net/http"
@@ -25,23 +27,28 @@ const (
 	candidates = 256
 	protected  = math.MaxInt64
 
-	// A head longer than plainHead is counted at headCost a byte, since tiny headers swell when parsed.
-	plainHead, headCost = 8 << 10, 8
+	// plainHead is how much of a request's head is not counted. Tiny headers swell 25 times when they are parsed.
+	plainHead = 4 << 10
 )
 
 // Limit is a cap that one or more listeners share.
 type Limit struct {
-	heads *quota.Pool
-	began time.Time
+	mostHeadBytes int64
+	began         time.Time
 
 	mu    sync.Mutex
 	usage quota.Usage
 	open  map[*conn]struct{}
+	// longHeads has the bytes counted for each connection, and headBytes their sum.
+	longHeads map[*conn]int64
+	headBytes int64
 }
 
-// New returns a cap of size connections. A long request head is counted against heads until its request is protected or ends.
-func New(size int64, heads *quota.Pool) *Limit {
-	return &Limit{heads: heads, began: time.Now(), usage: quota.Usage{Size: size}, open: map[*conn]struct{}{}}
+// New returns a cap of size connections. They share headBytes for the long heads of requests that are not protected.
+func New(size, headBytes int64) *Limit {
+	return &Limit{
+		mostHeadBytes: headBytes, began: time.Now(), usage: quota.Usage{Size: size}, open: map[*conn]struct{}{}, longHeads: map[*conn]int64{},
+	}
 }
 
 // Usage returns the state of the cap. Refused counts the connections that were closed for lack of room.
@@ -72,8 +79,7 @@ func (l *listener) Accept() (net.Conn, error) {
 		if err != nil {
 			return nil, err
 		}
-		peer := socket.RemoteAddr().(*net.TCPAddr).AddrPort().Addr()
-		c := &conn{TCPConn: socket, limit: l.limit, head: l.limit.heads.Hold(quota.Address(peer))}
+		c := &conn{TCPConn: socket, limit: l.limit}
 		if l.limit.admit(c) {
 			return c, nil
 		}
@@ -84,7 +90,7 @@ func (l *listener) Accept() (net.Conn, error) {
 func (l *Limit) admit(c *conn) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for waited := time.Duration(0); int64(len(l.open)) >= l.usage.Size && !l.evict(); waited += grace / 10 {
+	for waited := time.Duration(0); int64(len(l.open)) >= l.usage.Size && !l.evict(maps.Keys(l.open), grace); waited += grace / 10 {
 		if waited >= patience {
 			l.usage.Refused++
 			return false
@@ -98,11 +104,30 @@ func (l *Limit) admit(c *conn) bool {
 	return true
 }
 
-// evict closes the connection that has waited longest, of a random sample.
-func (l *Limit) evict() bool {
+// countHead makes room by closing older connections, since an honest head is gone in a moment.
+func (l *Limit) countHead(c *conn, n int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.longHeads[c] += n
+	l.headBytes += n
+	for l.headBytes > l.mostHeadBytes {
+		if !l.evict(maps.Keys(l.longHeads), 0) {
+			return
+		}
+	}
+}
+
+// forgetHead needs the lock.
+func (l *Limit) forgetHead(c *conn) {
+	l.headBytes -= l.longHeads[c]
+	delete(l.longHeads, c)
+}
+
+// evict closes the connection that has waited longest, of a random sample, if that is longer than least.
+func (l *Limit) evict(among iter.Seq[*conn], least time.Duration) bool {
 	var oldest *conn
-	before, seen := int64(time.Since(l.began)-grace), 0
-	for c := range l.open {
+	before, seen := int64(time.Since(l.began)-least), 0
+	for c := range among {
 		if since := c.since.Load(); since < before {
 			oldest, before = c, since
 		}
@@ -114,6 +139,7 @@ func (l *Limit) evict() bool {
 		return false
 	}
 	delete(l.open, oldest)
+	l.forgetHead(oldest)
 	l.usage.Refused++
 	_ = oldest.Close()
 	return true

@@ -21,6 +21,8 @@ const (
 	leastBodies = 32 << 20
 	// adminBodies has room for two of the largest access files in one share.
 	adminBodies = 128 << 20
+	// Heads swell far more than bodies.
+	bodyBytesPerHeadByte, adminHeads = 16, 1 << 20
 	// memoryPerConnection is twice what a connection takes with its request and buffers.
 	memoryPerConnection = 512 << 10
 	// filesPerRequest is the most that a request opens besides its connection: a download has the store's socket, and a pipe to splice it.
@@ -63,7 +65,7 @@ func New(has Resources) *Node {
 		Identities: quota.NewMeter(),
 		memory:     has.Memory, storeRequests: clients * 3 / 4, gates: map[string]*quota.Gate{},
 	}
-	n.Clients, n.AdminClients = connlimit.New(clients, n.Unsigned), connlimit.New(admin, n.Admin)
+	n.Clients, n.AdminClients = connlimit.New(clients, bodies/bodyBytesPerHeadByte), connlimit.New(admin, adminHeads)
 	return n
 }
 

@@ -105,7 +105,7 @@ func TestUnfinishedRequestsOfTinyHeadersStayUnderTheCap(t *testing.T) {
 	for _, flood := range []struct {
 		size int
 		end  string
-	}{{60 << 10, ""}, {9 << 10, ""}, {60 << 10, "Host: a\r\nContent-Length: 1\r\n\r\n"}} {
+	}{{60 << 10, ""}, {4000, ""}, {9 << 10, ""}, {60 << 10, "Host: a\r\nContent-Length: 1\r\n\r\n"}} {
 		var text strings.Builder
 		for i := int64(0); text.Len() < flood.size; i++ {
 			text.WriteString(strconv.FormatInt(i, 36) + ":\n")
@@ -113,7 +113,12 @@ func TestUnfinishedRequestsOfTinyHeadersStayUnderTheCap(t *testing.T) {
 		for range 2100 {
 			open(t, server.S3URL, "GET / HTTP/1.1\r\n"+text.String()+flood.end)
 		}
-		wantService(t, server, bucket)
+		// An honest long head gets in, and is served after those before it.
+		honest := head(t, server.Admin, "HEAD", server.S3URL+"/"+bucket, 0, "Padding: "+strings.Repeat("a", 30<<10), "Connection: close")
+		if answer := answerOn(t, open(t, server.S3URL, honest)); !strings.HasPrefix(answer, "200") {
+			t.Error(answer)
+		}
 	}
+	wantService(t, server, bucket)
 	wantMemoryUnderCap(t, server)
 }
