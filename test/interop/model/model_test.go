@@ -15,9 +15,13 @@ import (
 	"github.com/keylease/keylease/test/harness"
 )
 
-var seeds = flag.Uint64("seeds", 40, "how many random directories to play in")
+var seeds = flag.Uint64("seeds", 30, "how many random directories to play in")
 
-const steps = 60
+// Most tries are refused, which is cheap. The moves that nearly always work are held to a few, so that they do not crowd out the rest.
+const (
+	steps        = 300
+	maxSuccesses = 3
+)
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
@@ -27,7 +31,11 @@ func TestRightsNeverGrow(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			played++
-			(&game{world: newWorld(t, server, seed), worked: worked}).play()
+			g := &game{world: newWorld(t, server, seed), worked: map[string]int{}}
+			g.play()
+			for name, count := range g.worked {
+				worked[name] += count
+			}
 		})
 	}
 	t.Log("moves that worked:", worked)
@@ -51,14 +59,16 @@ func (g *game) failf(format string, args ...any) {
 
 func (g *game) play() {
 	first, limit := g.managedKey(g.root(), "first", g.somePolicy()), document(g.someOf(2)...)
-	g.keys = append(g.keys, first)
+	if g.keys = append(g.keys, first); g.random.IntN(3) > 0 {
+		first = g.accessKey(g.root(), "first")
+	}
 	if g.random.IntN(4) == 0 {
 		first = g.assumeRole(first, "", limit)
 	}
 	first.ceiling = g.measure(first)
 	g.held = []*credential{first}
 	for range steps {
-		if g.random.IntN(25) == 0 {
+		if g.random.IntN(100) == 0 {
 			g.revoke()
 		} else {
 			g.step(g.random.IntN(len(g.held)))
@@ -71,6 +81,9 @@ func (g *game) step(index int) {
 	c, m := g.held[index], pick(g.world, signedMoves...)
 	if c.cookies != nil {
 		m = pick(g.world, consoleMoves...)
+	}
+	if g.worked[m.name] == maxSuccesses {
+		return
 	}
 	made, done := m.try(g.world, c)
 	if !done {

@@ -58,6 +58,11 @@ func (w *world) assumeRole(c *credential, role, policy string, more ...string) *
 	return c.fromSTS(role, w.query(c, "sts", "AssumeRole", append(more, "RoleArn", w.roleARN(role), "RoleSessionName", "test", "Policy", policy)...))
 }
 
+func (w *world) accessKey(c *credential, user string) *credential {
+	a := w.query(c, "iam", "CreateAccessKey", "UserName", w.names[user])
+	return newKey(user, a.element("AccessKeyId"), a.element("SecretAccessKey"))
+}
+
 func (w *world) managedKey(c *credential, user, policy string) *credential {
 	return w.retrieve(c, user, w.admin(c, "POST /keys", object{"user": w.names[user], "policy": policy}))
 }
@@ -109,11 +114,7 @@ var signedMoves = []move{
 	issues("GetFederationToken", func(w *world, c *credential) *credential {
 		return c.fromSTS("", w.query(c, "sts", "GetFederationToken", append([]string{"Name", "guest", "Policy", document(broad[0])}, pick(w, nil, blueTag)...)...))
 	}),
-	issues("CreateAccessKey", func(w *world, c *credential) *credential {
-		user := w.someUser(c)
-		a := w.query(c, "iam", "CreateAccessKey", "UserName", w.names[user])
-		return newKey(user, a.element("AccessKeyId"), a.element("SecretAccessKey"))
-	}),
+	issues("CreateAccessKey", func(w *world, c *credential) *credential { return w.accessKey(c, w.someUser(c)) }),
 	issues("create a managed key", func(w *world, c *credential) *credential { return w.managedKey(c, w.someUser(c), w.somePolicy()) }),
 	issues("import a key", func(w *world, c *credential) *credential {
 		const plain = "0123456789abcdef0123456789abcdef"

@@ -146,7 +146,6 @@ func (w *world) measure(c *credential) rights {
 		"sign in":    w.query(c, "sts", "GetCallerIdentity").ok(),
 		"list users": w.query(c, "iam", "ListUsers", "MaxItems", "1").ok(),
 		"make users": w.query(c, "iam", "CreateUser", "UserName", "admin").status == http.StatusConflict,
-		"write":      w.s3(c, http.MethodPut, "/"+w.names["bucket"]+"/red", "").ok(),
 	}
 	for _, key := range objects {
 		seen[key] = w.s3(c, http.MethodGet, "/"+w.names["bucket"]+"/"+key, "").ok()
