@@ -1,6 +1,7 @@
 package s3
 
 import (
+	"bytes"
 	"encoding/xml"
 	"net/http"
 
@@ -49,6 +50,7 @@ func (x *exchange) putBucketPolicy() error {
 	if err != nil {
 		return err
 	}
+	document = bytes.TrimPrefix(document, []byte("\uFEFF")) // the AWS CLI passes on a file's byte-order mark
 	parsed, err := policy.Parse(document, policy.Options{Kind: policy.Bucket, Saving: true, Home: x.principal.View.Home(x.req.Bucket)})
 	if err != nil {
 		return apierr.New(http.StatusBadRequest, "MalformedPolicy", "%v", err)

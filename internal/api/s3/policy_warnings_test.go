@@ -16,7 +16,7 @@ func TestABucketPolicysWarningsReachTheCallerAndTheLog(t *testing.T) {
 	client := server.S3(server.Admin)
 	_, err := client.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: new("data")})
 	servertest.WantCode(t, err, "")
-	out, err := client.PutBucketPolicy(t.Context(), &s3.PutBucketPolicyInput{Bucket: new("data"), Policy: new(servertest.Policy("\n" +
+	out, err := client.PutBucketPolicy(t.Context(), &s3.PutBucketPolicyInput{Bucket: new("data"), Policy: new("\uFEFF" + servertest.Policy("\n"+
 		`{"Effect":"Allow","Principal":{"AWS":"arn:aws:iam:::user/nobody"},"Action":"s3:GetObject","Resource":"arn:aws:s3:::data/*"}`))})
 	servertest.WantCode(t, err, "")
 	header := awsmiddleware.GetRawResponse(out.ResultMetadata).(*smithyhttp.Response).Header.Get("X-Keylease-Warning")

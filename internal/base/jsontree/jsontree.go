@@ -106,6 +106,8 @@ func slipAt(text string, offset int) string {
 		return fmt.Sprintf("invalid character %q", char)
 	case char == '\'':
 		return `JSON has no single quotes; type " in their place`
+	case strings.HasPrefix(text[offset:], "```"):
+		return "this is the fence of a Markdown code block; remove the lines that start with ```"
 	case char == '/' || char == '#':
 		return "JSON has no comments; remove this one"
 	case (char == ']' || char == '}') && strings.HasSuffix(strings.TrimSpace(text[:offset]), ","):

@@ -66,6 +66,8 @@ func (d *decoder) syntaxError(err error, text []byte) {
 	case strings.Contains(message, "expected alphabetic or numeric character"):
 		line = max(line, 1)
 		message = `YAML gives a leading * or & a meaning; for a star, write "*", with the quotes`
+	case bytes.HasPrefix(bytes.TrimSpace(text), []byte("```")):
+		line, message = 1, "the text is inside a Markdown code block; remove the lines that start with ```"
 	case pasted:
 		message += fmt.Sprintf("; line %d has a no-break space, which YAML does not count as a space", d.lineAfter(before))
 	case strings.Contains(message, "cannot start any token"):

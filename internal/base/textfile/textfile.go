@@ -10,6 +10,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/keylease/keylease/internal/base/secret"
@@ -21,6 +22,8 @@ const Stdin = "-"
 
 // MaxSecretSize is the limit of ReadSecret.
 const MaxSecretSize = 256 * units.KiB
+
+var blankLinesAround = regexp.MustCompile(`\A\s*\n|\n\s*\z`)
 
 // Name is what to call path in a message.
 func Name(path string) string {
@@ -68,7 +71,7 @@ func read(path string, limit units.Size, normalize func([]byte) ([]byte, error))
 	return normalize(raw)
 }
 
-// ReadSecret returns a file's text without the line ends around it. Spaces stay, since a password may
+// ReadSecret returns a file's text without the blank lines around it. Spaces stay, since a password may
 // hold them. An empty file is an error. A path that leads nowhere is often the secret itself, so errors
 // do not name the file: the caller says which flag or setting gave it.
 func ReadSecret(path string) (secret.String, error) {
@@ -80,7 +83,7 @@ func ReadSecret(path string) (secret.String, error) {
 	if err != nil {
 		return secret.String{}, fmt.Errorf("cannot read %s: %w", name, withoutPath(err))
 	}
-	value := strings.Trim(string(text), "\n")
+	value := blankLinesAround.ReplaceAllString(string(text), "")
 	if strings.TrimSpace(value) == "" {
 		return secret.String{}, fmt.Errorf("%s is empty", name)
 	}

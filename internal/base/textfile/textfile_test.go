@@ -86,7 +86,7 @@ func TestStdin(t *testing.T) {
 }
 
 func TestReadSecret(t *testing.T) {
-	for _, saved := range []string{" pass word ", " pass word \n", " pass word \r\n\r\n", wide(binary.LittleEndian, byteOrderMark+" pass word \r\n")} {
+	for _, saved := range []string{" pass word ", " pass word \n", " \n pass word \n \t\n", " pass word \r\n\r\n", wide(binary.LittleEndian, byteOrderMark+" pass word \r\n")} {
 		if got, err := ReadSecret(save(t, saved)); err != nil || got.Reveal() != " pass word " {
 			t.Errorf("%q: got %q, %v", saved, got.Reveal(), err)
 		}

@@ -48,6 +48,9 @@ func parse(name string, text []byte) (*file, error) {
 		f.warn(warnings...)
 		f.add(&spec)
 	}
+	if f.isEmpty() {
+		f.warn(f.problem(1, nil, "the file names nothing; check that it is the right one"))
+	}
 	return f, f.err()
 }
 

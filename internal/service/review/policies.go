@@ -2,6 +2,7 @@ package review
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/keylease/keylease/internal/aws/policy"
@@ -73,7 +74,10 @@ func (r *review) checkPolicy(s stored) {
 	}
 	open := s.kind == policy.Trust && r.checkTrust(s, parsed) || s.kind == policy.Bucket && r.checkPublic(s, parsed)
 	r.checkProviders(s, parsed)
-	for _, w := range parsed.Warnings() {
+	samePlace := func(a, b policy.Warning) bool {
+		return a.Line == b.Line && a.Column == b.Column && a.Path == b.Path && strings.Contains(a.Path, ".")
+	}
+	for _, w := range slices.CompactFunc(parsed.Warnings(), samePlace) {
 		severity, check := Low, PolicyWarning
 		switch statement := parsed.StatementOf(w); {
 		case statement == nil || strings.HasSuffix(w.Path, ".Sid"):
