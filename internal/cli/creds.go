@@ -86,6 +86,7 @@ func (a *app) creds(ctx context.Context, f credsFlags) error {
 		shell.Export("AWS_SECRET_ACCESS_KEY", r.SecretAccessKey),
 		shell.Export("AWS_SESSION_TOKEN", r.SessionToken),
 		shell.Export("AWS_REGION", r.Region),
+		shell.Export("AWS_DEFAULT_REGION", r.Region),
 		shell.Export("AWS_ENDPOINT_URL", r.EndpointURL),
 	}, "\n")+"\n")
 }

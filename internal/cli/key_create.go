@@ -136,6 +136,7 @@ func (a *app) printNewSecret(ctx context.Context, verb string, change func(conte
 		shell.Export("AWS_ACCESS_KEY_ID", key.AccessKeyID),
 		shell.Export("AWS_SECRET_ACCESS_KEY", key.SecretAccessKey.Reveal()),
 		shell.Export("AWS_REGION", server.aws.Region),
+		shell.Export("AWS_DEFAULT_REGION", server.aws.Region),
 		shell.Export("AWS_ENDPOINT_URL", server.endpointURL),
 		"unset AWS_SESSION_TOKEN\n",
 	}, "\n"))

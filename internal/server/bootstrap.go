@@ -63,6 +63,7 @@ func (s *Server) adminExports(urls URLs, accessKeyID string, plain secret.String
 		shell.Export("AWS_ACCESS_KEY_ID", accessKeyID),
 		shell.Export("AWS_SECRET_ACCESS_KEY", plain.Reveal()),
 		shell.Export("AWS_REGION", s.Config.Region),
+		shell.Export("AWS_DEFAULT_REGION", s.Config.Region),
 		shell.Export("AWS_ENDPOINT_URL", urls.S3),
 		shell.Export("KEYLEASE_ADMIN_URL", urls.Admin),
 	}, "\n") + "\n"

@@ -11,13 +11,14 @@ import (
 	"github.com/keylease/keylease/internal/api/query"
 	"github.com/keylease/keylease/internal/api/sts"
 	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/s3op"
 	"github.com/keylease/keylease/internal/aws/sigv4"
 )
 
 func (s *wiring) addHandlers(context.Context) error {
 	stsAPI, iamAPI := sts.New(s.sts), iam.New(s.iamService(), s.iamActions)
 	stsAPI.Bodies, iamAPI.Bodies = s.capacity.Unsigned, s.capacity.Unsigned
-	s.handlers[s3Listener] = &sharedEndpoint{s3: s.gateway, sts: stsAPI, iam: iamAPI}
+	s.handlers[s3Listener] = &sharedEndpoint{s3: s.gateway, sts: stsAPI, iam: iamAPI, domains: s.Config.S3.Domains}
 
 	s.handlers[stsListener] = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if path := r.URL.Path; path != "/" && path != "/sts" && path != "/sts/" {
@@ -48,12 +49,17 @@ func (s *wiring) serveReadiness(w http.ResponseWriter, _ *http.Request) {
 // so a request that is sent the wrong way is only refused.
 type sharedEndpoint struct {
 	s3, sts, iam http.Handler
+	domains      []string
 }
 
 func (e *sharedEndpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	handler := e.s3
 	if r.URL.Path == "/" {
 		switch service := sigv4.ScopeService(r); {
+		case r.Method == http.MethodOptions:
+			if s3op.VirtualBucket(r.Host, e.domains) == "" {
+				handler = e.sts // a preflight does not say which service it is for
+			}
 		case service == authz.IAM:
 			handler = e.iam
 		case service == authz.STS, service != authz.S3 && looksLikeQuery(r):

@@ -28,6 +28,8 @@ type Service struct {
 	// MaxForm bounds the body, in bytes.
 	MaxForm int
 	Actions map[string]Action
+	// ForPages lets scripts on any web page call the API.
+	ForPages bool
 	// Bodies is the budget for forms, which must be read before their signatures can be checked.
 	Bodies *quota.Pool
 
@@ -42,6 +44,8 @@ type Action struct {
 	Run func(ctx context.Context, req *Request) (result any, err error)
 	// Unsigned says that the caller's proof is among the parameters. Any signature is then ignored, as on AWS.
 	Unsigned bool
+	// NotForPages keeps the answer from web pages, which could otherwise try passwords, or use a browser's certificate.
+	NotForPages bool
 }
 
 // Request is one call, authenticated unless its action is unsigned.
@@ -65,6 +69,11 @@ func IsForm(r *http.Request) bool {
 }
 
 func (s *Service) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if s.ForPages {
+		if shareWithPages(w.Header(), r); s.answerPreflight(w, r) {
+			return
+		}
+	}
 	req := &Request{Params: &Params{unread: map[string]string{}}, Call: s.Decider.NewCall(r, s.Name), HTTP: r}
 	result, err := s.run(w, req)
 	if err == nil {
@@ -95,6 +104,9 @@ func (s *Service) run(w http.ResponseWriter, req *Request) (any, error) {
 		return nil, err
 	}
 	action, err := s.findAction(req)
+	if action.NotForPages {
+		w.Header().Del(allowOrigin)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -118,8 +130,11 @@ func (s *Service) findAction(req *Request) (Action, error) {
 	case name == "":
 		return action, apierr.New(http.StatusBadRequest, "MissingAction", "The parameter Action is required.")
 	case !known:
-		return action, apierr.New(http.StatusBadRequest, "InvalidAction", "keylease has no %s operation %s. The nearest is %s.",
-			strings.ToUpper(s.Name), quotedName(name), spelling.Nearest(name, slices.Sorted(maps.Keys(s.Actions))))
+		hint := ""
+		if nearest := spelling.Nearest(name, slices.Sorted(maps.Keys(s.Actions))); spelling.IsTypoOf(name, nearest) {
+			hint = " The nearest is " + nearest + "."
+		}
+		return action, apierr.New(http.StatusBadRequest, "InvalidAction", "keylease has no %s operation %s.%s", strings.ToUpper(s.Name), quotedName(name), hint)
 	case version != "" && version != s.Version:
 		return action, apierr.New(http.StatusBadRequest, "InvalidAction", "Could not find operation %s for that version; use Version %s.", name, s.Version)
 	}

@@ -37,13 +37,15 @@ func New(cfg Config) *query.Service {
 		"GetAccessKeyInfo":   {Run: a.getAccessKeyInfo},
 	}
 	for name, signIn := range cfg.SignIns {
-		actions[name] = query.Action{Unsigned: true, Run: a.signIn(signIn)}
+		actions[name] = query.Action{
+			Unsigned: true, Run: a.signIn(signIn), NotForPages: name == "AssumeRoleWithLDAPIdentity" || name == "AssumeRoleWithCertificate",
+		}
 	}
 	return &query.Service{
 		Name: authz.STS, Version: "2011-06-15", Namespace: "https://sts.amazonaws.com/doc/2011-06-15/",
 		// URL-encoding can triple a policy.
 		MaxForm: baseFormSize + 3*cfg.Broker.MaxPolicyLength,
-		Actions: actions, Authenticator: cfg.Broker.Authenticator, Decider: cfg.Broker.Decider,
+		Actions: actions, ForPages: true, Authenticator: cfg.Broker.Authenticator, Decider: cfg.Broker.Decider,
 	}
 }
 

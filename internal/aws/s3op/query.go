@@ -33,16 +33,16 @@ func readQuery(raw string, isAuthParameter func(string) bool) (q query, err erro
 	if strings.Count(raw, "&") >= maxParameters {
 		return q, invalidArgument("The query string has more than %d parameters.", maxParameters)
 	}
-	if q.values, err = url.ParseQuery(raw); err != nil {
-		return q, invalidArgument("The query string is not properly encoded; write %% as %%25 and ; as %%3B.")
+	if q.values, err = parseQuery(raw); err != nil {
+		return q, invalidArgument("The query string is not properly encoded; write %% as %%25.")
 	}
 	for name, values := range q.values {
 		switch {
-		case len(values) > 1:
+		case len(values) > 1 && (isAuthParameter(name) || standsForHeader(name)):
 			return q, repeated("parameter", name)
 		case isAuthParameter(name):
 			delete(q.values, name)
-		case len(name) >= len(amzPrefix) && strings.EqualFold(name[:len(amzPrefix)], amzPrefix):
+		case standsForHeader(name):
 			delete(q.values, name)
 			if err := q.hoist(name, values[0]); err != nil {
 				return q, err
@@ -58,8 +58,14 @@ func readQuery(raw string, isAuthParameter func(string) bool) (q query, err erro
 	return q, nil
 }
 
-// isInert reports whether a parameter is dropped unread: x-* is S3's room for callers' notes, boto3
-// repeats two signed headers in a Version 2 URL, and MinIO's clients ask any store for metadata.
+// standsForHeader covers conditions too, which must never be dropped.
+func standsForHeader(name string) bool {
+	lower := strings.ToLower(name)
+	return strings.HasPrefix(lower, "x-amz-") || lower == "if-match" || lower == "if-none-match" || lower == "if-unmodified-since"
+}
+
+// isInert reports whether a parameter is dropped even with no value: x-* is S3's room for callers' notes,
+// boto3 repeats two signed headers in a Version 2 URL, and MinIO's clients ask any store for metadata.
 func isInert(name string) bool {
 	return strings.HasPrefix(name, "x-") || name == "content-type" || name == "content-md5" || name == "metadata"
 }
@@ -126,8 +132,14 @@ func (q *query) explain(err error) error {
 
 func (r *Request) takeParameters(values url.Values) (err error) {
 	for name, value := range values {
-		if name == "" || name != r.Op.selector && !slices.Contains(r.Op.parameters, name) {
+		switch takes := r.Op.takes(name); {
+		case !takes && r.Op.mayDrop(name, value):
+			delete(values, name)
+			continue
+		case !takes:
 			return unknownParameter(name)
+		case len(value) > 1:
+			return repeated("parameter", name)
 		}
 		if value[0], err = normalParameter(name, value[0]); err != nil {
 			return err

@@ -45,7 +45,7 @@ func TestRefusals(t *testing.T) {
 		"NotImplemented": {
 			"PUT /b/k | If-Unmodified-Since: Mon, 01 Jan 2024 00:00:00 GMT", "POST /b/k?uploads | If-None-Match: *", "PUT /b/k?tagging | If-Match: e",
 			"PUT /b/k | x-amz-write-offset-bytes: 5", "DELETE /b/k?uploadId=u | x-amz-if-match-initiated-time: now",
-			"GET /b?unheardOf", "PUT /b/k?unheardOf", "POST /b/k?unheardOf", "DELETE /b?replication", "GET /b?ACL", "GET /b?=x",
+			"GET /b?unheardOf", "PUT /b/k?unheardOf", "POST /b/k?unheardOf", "DELETE /b?replication", "GET /b?ACL", "GET /b?torrent=x",
 			"PUT /b/k?versionId=1", "PUT /b/k?partNumber=1", "DELETE /b/k?acl", "GET /b/k?versioning", "GET /?usage",
 			"PUT /b/k | X-Amz-Unheard-Of: 1", "PUT /b/k?x-amz-unheard-of=1",
 			"PUT /b/k | X-Amz-Meta-Snowball-Auto-Extract: true", "PUT /b/k?x-amz-meta-snowball-auto-extract=true",
@@ -55,7 +55,7 @@ func TestRefusals(t *testing.T) {
 			"PUT /b/k?retention | <Retention><EventHold/></Retention>",
 		},
 		"InvalidArgument": {
-			"GET /b?prefix=a&prefix=b", "GET /b?acl&policy", "GET /b?prefix=%zz", "GET /b?prefix=a;b", "GET /b?list-type=1",
+			"GET /b?prefix=a&prefix=b", "GET /b?acl&policy", "GET /b?prefix=%zz", "GET /b?list-type=1",
 			"GET /b?" + strings.Repeat("&", maxParameters), "GET /b?max-keys=-1", "GET /b?max-keys=1e3",
 			"DELETE /b/k?uploadId=", "DELETE /b/k?versionId=", "GET /b/k?versionId=%20", "GET /b/k?uploadId=../x",
 			"GET /b/k?uploadId=secret.2~id", "GET /b/k?versionId=%2541", "GET /b/k?versionId=" + cephVersion + "_",

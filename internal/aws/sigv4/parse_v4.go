@@ -163,7 +163,9 @@ func (s *Signature) checkCoverage(opts Options) error {
 		}
 	}
 	if covered != 0 {
-		return s.unsignedHeaders()
+		if err := s.unsignedHeaders(); err != nil {
+			return err
+		}
 	}
 	return s.readPayloadHash()
 }
@@ -173,14 +175,21 @@ func needsSigning(canonicalName string) bool {
 	return strings.HasPrefix(canonicalName, amzPrefix) && canonicalName != contentSHA256Header
 }
 
+// unsignedHeaders lets a header pass that only repeats a parameter, since all parameters are signed.
 func (s *Signature) unsignedHeaders() error {
 	signed := strings.Split(s.signedHeaders, ";")
 	var unsigned []string
-	for name := range s.request.Header {
+	for name, values := range s.request.Header {
 		lower := strings.ToLower(name)
-		if _, found := slices.BinarySearch(signed, lower); !found && needsSigning(name) {
+		repeats := func(p parameter) bool {
+			return strings.EqualFold(p.name, name) && slices.Equal(values, []string{p.value})
+		}
+		if _, found := slices.BinarySearch(signed, lower); !found && needsSigning(name) && !slices.ContainsFunc(s.query, repeats) {
 			unsigned = append(unsigned, lower)
 		}
+	}
+	if len(unsigned) == 0 {
+		return nil
 	}
 	slices.Sort(unsigned)
 	return apierr.AccessDenied("There were headers present in the request which were not signed: %.256s.", strings.Join(unsigned, ", "))

@@ -83,7 +83,7 @@ func TestHeaderV4(t *testing.T) {
 		{"other payload hash", withHeader(contentSHA256Header, EmptySHA256), mismatch},
 		{"other query", inQuery("a=1", "a=2"), mismatch},
 		{"bad escape", inQuery("a=1", "a=%"), "InvalidArgument"},
-		{"semicolon", inQuery("a=1", "a=1;"), "InvalidArgument"},
+		{"semicolon", inQuery("a=1", "a=1;"), "SignatureDoesNotMatch"},
 		{"too many parameters", inQuery("a=1", strings.Repeat("a&", 1001)), "InvalidArgument"},
 		{"two kinds", inQuery("a=1", "Signature=x"), "InvalidArgument"},
 		{"two tokens", inQuery("a=1", "x-amz-security-token=x"), "InvalidArgument"},

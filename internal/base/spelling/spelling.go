@@ -22,3 +22,8 @@ func Nearest(word string, candidates []string) string {
 	}
 	return nearest
 }
+
+// IsTypoOf reports whether word is within two slips of meant, and so unlikely to be a word of its own.
+func IsTypoOf(word, meant string) bool {
+	return len(word) <= longestWord && levenshtein.ComputeDistance(strings.ToLower(word), strings.ToLower(meant)) <= 2
+}

@@ -71,7 +71,7 @@ func (a Access) listCommand() string {
 func (a Access) shell() Snippet {
 	text := settings(shell.Export,
 		"AWS_ACCESS_KEY_ID", a.AccessKeyID, "AWS_SECRET_ACCESS_KEY", a.Secret.Reveal(), "AWS_SESSION_TOKEN", a.Token.Reveal(),
-		"AWS_REGION", a.Region, "AWS_ENDPOINT_URL", a.Endpoint)
+		"AWS_REGION", a.Region, "AWS_DEFAULT_REGION", a.Region, "AWS_ENDPOINT_URL", a.Endpoint)
 	if a.Token.IsZero() {
 		text += "unset AWS_SESSION_TOKEN\n"
 	}
