@@ -179,6 +179,47 @@ paths:
         "200": {description: Every grant., content: {application/json: {schema: {$ref: "#/components/schemas/GrantList"}}}}
         default: {$ref: "#/components/responses/Refusal"}
 
+  /subjects:
+    get:
+      operationId: ListSubjects
+      summary: List the outside identities that have signed in or are blocked. Needs keylease:ListSubjects.
+      parameters: [{name: cursor, in: query, description: The next of the page before., schema: {type: string}}]
+      responses:
+        "200": {description: One page., content: {application/json: {schema: {$ref: "#/components/schemas/SubjectList"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /subjects/{id}:
+    get:
+      operationId: GetSubject
+      summary: Describe an outside identity. Needs keylease:GetSubject on it.
+      parameters: [{name: id, in: path, required: true, description: "PROVIDER:SUBJECT or PROVIDER:NAME", schema: {type: string}}]
+      responses:
+        "200": {description: The subject., content: {application/json: {schema: {$ref: "#/components/schemas/Subject"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /subjects/{id}/block:
+    post:
+      operationId: BlockSubject
+      summary: End an identity's sessions, and refuse its sign-ins and keys. Needs keylease:BlockSubject on it.
+      parameters: [{name: id, in: path, required: true, description: "PROVIDER:SUBJECT or PROVIDER:NAME", schema: {type: string}}]
+      responses:
+        "200": {description: The subject., content: {application/json: {schema: {$ref: "#/components/schemas/Subject"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /subjects/{id}/unblock:
+    post:
+      operationId: UnblockSubject
+      summary: Lift a block. Needs keylease:UnblockSubject on it.
+      parameters: [{name: id, in: path, required: true, description: "PROVIDER:SUBJECT or PROVIDER:NAME", schema: {type: string}}]
+      responses:
+        "200": {description: The subject., content: {application/json: {schema: {$ref: "#/components/schemas/Subject"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+
+  /kerberos/sign-in:
+    put:
+      operationId: RenewKerberosKey
+      summary: Sign in as the ticket's principal, which wakes its key and keeps the secret.
+      security: [{spnego: []}]
+      responses:
+        "200": {description: The key's id., content: {application/json: {schema: {$ref: "#/components/schemas/RenewedKerberosKey"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /kerberos/key:
     put:
       operationId: GetKerberosSecret
@@ -228,6 +269,9 @@ components:
         target: {type: string}
         revoked_at: {type: string, format: date-time}
         disabled_keys: {type: array, items: {type: string}}
+        name: {type: string, description: "A subject's name; target is its id."}
+        unknown: {type: boolean, description: "No subject is known by the name or id given. It was taken for an id, and may have ended nothing."}
+        namesakes: {type: array, items: {type: string}, description: "Other subjects, whose name is this id. They were not revoked."}
     KeySpec:
       description: With no user or subject, the key is the caller's own.
       type: object
@@ -276,6 +320,7 @@ components:
         old_secret_expires_at: {type: string, format: date-time}
         last_used_at: {type: string, format: date-time}
         last_used_service: {type: string}
+        paused: {type: boolean, description: An active key that is refused until its owner signs in again.}
         narrowed: {type: boolean, description: The key has a policy or ceilings. A list leaves out their text.}
         policy: {type: string}
         ceilings: {type: array, items: {type: array, items: {type: string}}}
@@ -490,6 +535,35 @@ components:
       required: [grants]
       properties:
         grants: {type: array, items: {$ref: "#/components/schemas/Grant"}}
+    Subject:
+      type: object
+      required: [id, provider, subject, blocked]
+      properties:
+        id: {type: string, description: "PROVIDER:SUBJECT"}
+        provider: {type: string}
+        subject: {type: string}
+        name: {type: string}
+        groups: {type: array, items: {type: string}}
+        roles: {type: array, items: {type: string}}
+        omitted: {type: integer, description: The groups and roles that were too many to record.}
+        last_sign_in_at: {type: string, format: date-time}
+        blocked: {type: boolean}
+        blocked_at: {type: string, format: date-time}
+        blocked_by: {type: string}
+        blocked_by_name: {type: boolean, description: "Nobody was known by the id when it was blocked, so the block holds for that name too."}
+        keys: {type: array, items: {type: string}, description: Not in a list.}
+        policies: {type: array, items: {type: string}, description: Those granted. Not in a list.}
+    SubjectList:
+      type: object
+      required: [subjects]
+      properties:
+        subjects: {type: array, items: {$ref: "#/components/schemas/Subject"}}
+        next: {type: string}
+    RenewedKerberosKey:
+      type: object
+      required: [access_key_id]
+      properties:
+        access_key_id: {type: string}
     KerberosKeyRequest:
       type: object
       properties:

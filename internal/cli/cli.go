@@ -40,6 +40,7 @@ func (a *app) commands() []*cobra.Command {
 		a.checkCommand(),
 		a.credsCommand(),
 		a.revokeCommand(),
+		a.subjectCommand(),
 		a.reviewCommand(),
 		group("policy", "Work with policy files", a.policyCheckCommand()),
 		group("grant", "Work with the rights of outside identities", a.grantListCommand()),

@@ -14,14 +14,14 @@ import (
 )
 
 type getsecretFlags struct {
-	replace, revoke bool
-	service         string
+	replace, renew, revoke bool
+	service                string
 }
 
 func (a *app) getsecretCommands() []*cobra.Command {
 	var f getsecretFlags
 	command := &cobra.Command{
-		Use:   "getsecret [--replace | --revoke]",
+		Use:   "getsecret [--replace | --renew | --revoke]",
 		Short: "Trade a Kerberos ticket for a permanent key",
 		Long: `After kinit, print a permanent key whose id is your principal, as export lines.
 The secret is shown once. KRB5_CONFIG and KRB5CCNAME are read as kinit reads them.`,
@@ -32,6 +32,7 @@ The secret is shown once. KRB5_CONFIG and KRB5CCNAME are read as kinit reads the
 	}
 	flags := command.Flags()
 	flags.BoolVar(&f.replace, "replace", false, "if you have a key, end its secret and sessions and print a new secret")
+	flags.BoolVar(&f.renew, "renew", false, "only sign in, which wakes a key that has paused and keeps its secret")
 	flags.BoolVar(&f.revoke, "revoke", false, "delete your key and end its sessions")
 	flags.StringVar(&f.service, "service-principal", "", "the server's `principal`; by default HTTP/ and the host of KEYLEASE_ADMIN_URL")
 	return []*cobra.Command{command}
@@ -40,6 +41,9 @@ The secret is shown once. KRB5_CONFIG and KRB5CCNAME are read as kinit reads the
 func (a *app) getsecret(ctx context.Context, f getsecretFlags) error {
 	if f.replace && f.revoke {
 		return usagef("give --replace or --revoke, not both")
+	}
+	if f.renew && (f.replace || f.revoke) {
+		return usagef("--renew changes no secret; give it alone")
 	}
 	server, err := locate(ctx, "")
 	if err != nil {
@@ -53,6 +57,13 @@ func (a *app) getsecret(ctx context.Context, f getsecretFlags) error {
 	client := server.admin()
 	if client.Authorization, err = kerberos.Negotiate(f.service); err != nil {
 		return err
+	}
+	if f.renew {
+		renewed, err := client.RenewKerberosKey(ctx)
+		if err != nil {
+			return err
+		}
+		return a.result(renewed, linef("Signed in. The key of %s works with the secret that it has.", renewed.AccessKeyID))
 	}
 	if f.revoke {
 		revoked, err := client.RevokeKerberosSecret(ctx)

@@ -61,7 +61,7 @@ func (a *app) listKeys(ctx context.Context, query url.Values) error {
 	rows := [][]string{{"ID", "OWNER", "STATE", "EXPIRES", "LAST USED", "DESCRIPTION"}}
 	for i := range all.Keys {
 		key := &all.Keys[i]
-		rows = append(rows, []string{key.AccessKeyID, keyOwner(key), key.State, expiry(key), lastUse(key), key.Description})
+		rows = append(rows, []string{key.AccessKeyID, keyOwner(key), keyState(key), expiry(key), lastUse(key), key.Description})
 	}
 	return a.result(all, table(rows...))
 }
@@ -78,6 +78,13 @@ func (a *app) readAllKeys(ctx context.Context, server *connection, query url.Val
 		query.Set("cursor", page.Next)
 	}
 	return all, nil
+}
+
+func keyState(key *wire.Key) string {
+	if key.Paused {
+		return "paused"
+	}
+	return key.State
 }
 
 func expiry(key *wire.Key) string {
@@ -103,7 +110,7 @@ func keyDetails(key *wire.Key) string {
 		rows = append(rows, []string{"Claim " + name, strings.Join(key.Claims[name], ", ")})
 	}
 	rows = append(rows, [][]string{
-		{"Description", key.Description}, {"State", key.State}, {"Creator", key.Creator},
+		{"Description", key.Description}, {"State", keyState(key)}, {"Creator", key.Creator},
 		{"Created", timestamp(key.CreatedAt)}, {"Expires", expiry(key)}, {"Last used", lastUse(key)},
 	}...)
 	if !key.OldSecretExpiresAt.IsZero() {

@@ -17,10 +17,10 @@ func (a *app) revokeCommand() *cobra.Command {
 	var request wire.RevokeRequest
 	var tokenFile string
 	command := &cobra.Command{
-		Use:   "revoke (--token-file F | --access-key-id ID | --user U | --role R | --subject PROVIDER:SUBJECT)",
+		Use:   "revoke (--token-file F | --access-key-id ID | --user U | --role R | --subject PROVIDER:NAME)",
 		Short: "End sessions before they expire",
 		Long: `End one session, or all that a user, role or federated identity has been issued so far.
-When the command returns, no node accepts them. New sessions can still be issued.`,
+When the command returns, no node accepts them. New sessions can still be issued; see 'keylease subject block'.`,
 		Example: `  printenv AWS_SESSION_TOKEN | keylease revoke --token-file -
   keylease revoke --role analyst
   keylease revoke --user alice --disable-keys`,
@@ -32,7 +32,7 @@ When the command returns, no node accepts them. New sessions can still be issued
 	flags.StringVar(&request.AccessKeyID, "access-key-id", "", "end the session with this `id` (ASIA...)")
 	flags.StringVar(&request.User, "user", "", "end the sessions of the user with this `name`")
 	flags.StringVar(&request.Role, "role", "", "end the sessions of the role with this `name`")
-	flags.StringVar(&request.Subject, "subject", "", "end the sessions of the federated identity `PROVIDER:SUBJECT`")
+	flags.StringVar(&request.Subject, "subject", "", "end the sessions of the outside identity `PROVIDER:NAME` or PROVIDER:SUBJECT")
 	flags.BoolVar(&request.DisableKeys, "disable-keys", false, "with --user or --subject, disable its keys too")
 	return command
 }
@@ -65,9 +65,16 @@ func (a *app) revoke(ctx context.Context, request wire.RevokeRequest, tokenFile 
 	if err != nil {
 		return err
 	}
-	text := linef("Revoked the sessions of %s %s issued up to %s.", revoked.Kind, revoked.Target, timestamp(revoked.RevokedAt))
+	text := linef("Revoked the sessions of %s %s issued up to %s.", revoked.Kind, withName(revoked.Target, revoked.Name), timestamp(revoked.RevokedAt))
 	if revoked.Kind == "session" {
 		text = linef("Revoked session %s.", revoked.Target)
+	}
+	if revoked.Unknown {
+		text = linef("Nothing is known by the name or id %s; 'keylease subject list' shows who has signed in.", revoked.Target) +
+			linef("If that is the id of someone whose sign-in is not on record, their sessions have ended.")
+	}
+	for _, id := range revoked.Namesakes {
+		text += linef("Another subject, %s, has that id as its name. Its sessions go on.", id)
 	}
 	for _, id := range revoked.DisabledKeys {
 		text += linef("Disabled key %s.", id)

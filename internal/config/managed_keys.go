@@ -12,6 +12,8 @@ type ManagedKeys struct {
 	DefaultLifetime time.Duration `yaml:"default_lifetime"`
 	MaxLifetime     time.Duration `yaml:"max_lifetime"`
 	AllowImport     bool          `yaml:"allow_import"`
+	// RequireSignInWithin also holds for Kerberos keys, whether or not managed keys are on.
+	RequireSignInWithin time.Duration `yaml:"require_sign_in_within"`
 }
 
 // SetDefaults implements strictyaml.Defaulter.
@@ -19,6 +21,9 @@ func (m *ManagedKeys) SetDefaults() { m.DefaultLifetime, m.MaxLifetime = 90*unit
 
 // Validate implements strictyaml.Validator.
 func (m *ManagedKeys) Validate(r *Report) {
+	if m.RequireSignInWithin != 0 {
+		requirePositive(r, "require_sign_in_within", m.RequireSignInWithin)
+	}
 	requirePositive(r, "max_lifetime", m.MaxLifetime)
 	if !r.IsSet("default_lifetime") {
 		m.DefaultLifetime = min(m.DefaultLifetime, m.MaxLifetime)

@@ -16,7 +16,7 @@ func (s *wiring) addKerberos(context.Context) (err error) {
 		s.authenticator.Grantors[settings.Name] = provider
 		s.probes = append(s.probes, probe{kind: "provider", name: settings.Name, check: func(context.Context) error { return provider.Check() }})
 	}
-	keys := &kerberos.Keys{Directory: s.directory, Decider: s.decider}
+	keys := &kerberos.Keys{Directory: s.directory, Authenticator: s.authenticator, Decider: s.decider}
 	s.adminRoutes = append(s.adminRoutes, admin.KerberosRoutes(provider, keys, s.authenticator)...)
 	return nil
 }

@@ -20,7 +20,7 @@ func (s *wiring) addManagedKeys(context.Context) error {
 		},
 		Enabled: cfg.Enabled, AllowImport: cfg.AllowImport, DefaultLifetime: cfg.DefaultLifetime, MaxLifetime: cfg.MaxLifetime,
 	}
-	s.authenticator.ManagedKeysOff = !cfg.Enabled
+	s.authenticator.ManagedKeysOff, s.authenticator.SignInWithin = !cfg.Enabled, cfg.RequireSignInWithin
 	s.adminRoutes = append(s.adminRoutes, admin.KeyRoutes(s.keys)...)
 	s.iamActions["GetAccessKeyLastUsed"] = iam.LastUsedAction(s.keys, s.Config.Region)
 	s.decider.Observers = append(s.decider.Observers, s.keys.Uses.Observe)

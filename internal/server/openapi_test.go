@@ -93,8 +93,13 @@ var apiCalls = []apiCall{
 	callOf[noBody, wire.Activity]("GetActivity", ""),
 	callOf[noBody, wire.UnlockedBucket]("UnlockBucket", ""),
 	callOf[wire.KMSRotationStep, wire.KMSRotation]("RotateKMS", `{"begin":true}`),
+	callOf[noBody, wire.Subject]("BlockSubject", ""),
+	callOf[noBody, wire.SubjectList]("ListSubjects", ""),
+	callOf[noBody, wire.Subject]("GetSubject", ""),
+	callOf[noBody, wire.Subject]("UnblockSubject", ""),
 	// These need a KDC, so test/interop/kerberos calls them.
 	callOf[wire.KerberosKeyRequest, wire.KerberosKey]("GetKerberosSecret", ""),
+	callOf[noBody, wire.RenewedKerberosKey]("RenewKerberosKey", ""),
 	callOf[noBody, wire.RevokedKerberosKey]("RevokeKerberosSecret", ""),
 }
 
@@ -174,13 +179,13 @@ func (api *openAPI) wantType(t *testing.T, where string, described *apiSchema, k
 
 func TestOpenAPIDescribesEveryRoute(t *testing.T) {
 	t.Parallel()
-	api, s := readOpenAPI(t), servertest.Start(t, "managed_keys: {enabled: true, allow_import: true}")
+	api, s := readOpenAPI(t), servertest.Start(t, standIns(t)+"managed_keys: {enabled: true, allow_import: true}")
 	api.wantType(t, "Error", api.Components.Schemas["Error"], reflect.TypeFor[wire.Error]())
 	routes := map[string]admin.Route{}
 	for _, route := range s.AdminRoutes() {
 		routes[route.Operation] = route
 	}
-	ids := map[string]string{"keys": "old", "requests": servertest.RequestID(putText(t, s, s.AddUser("nobody", ""), "k", ""))}
+	ids := map[string]string{"keys": "old", "subjects": "webhook:eve", "requests": servertest.RequestID(putText(t, s, s.AddUser("nobody", ""), "k", ""))}
 	var last struct{ Handle string }
 	s.Update(func(tx *directory.Tx) {
 		document := directorytest.Document(t, policy.Bucket, servertest.Policy(`{"Effect":"Deny","Principal":"*","Action":"*","Resource":"*"}`))

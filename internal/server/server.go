@@ -18,6 +18,7 @@ import (
 	"github.com/keylease/keylease/internal/server/metrics"
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/service/subjects"
 	"github.com/keylease/keylease/internal/state/audit"
 	"github.com/keylease/keylease/internal/state/cluster"
 	"github.com/keylease/keylease/internal/state/directory"
@@ -47,6 +48,7 @@ type Server struct {
 	capacity     *capacity.Node
 	journal      *explain.Journal
 	keyUses      *keys.Uses
+	signIns      *subjects.History
 	builtinStore *local.Store // nil until some wiring needs it
 	listeners    listeners
 	bootstrapped bool
@@ -102,6 +104,8 @@ func (s *Server) addUpkeep(context.Context) error {
 	s.whileRunning(func(ctx context.Context) { s.directory.KeepClean(ctx, s.Log) })
 	s.journal = explain.NewJournal(explain.Config{DB: s.directory.DB, Log: s.Log, Now: s.Now, Bounds: explain.DefaultBounds})
 	s.whileRunning(s.journal.Run)
+	s.signIns = &subjects.History{DB: s.directory.DB, Log: s.Log, Now: s.Now}
+	s.whileRunning(s.signIns.Run)
 	s.keyUses = &keys.Uses{Directory: s.directory}
 	s.whileRunning(func(ctx context.Context) { s.keyUses.Keep(ctx, s.Log) })
 	return nil

@@ -20,6 +20,7 @@ import (
 	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/service/subjects"
 )
 
 // wiring is all that is built from one reading of the settings. A reload builds another beside it,
@@ -99,13 +100,15 @@ func (s *wiring) addCore(context.Context) error {
 	}
 	s.decider.Observers = append(s.decider.Observers, s.history.Observe)
 	s.authenticator = authn.New(authn.Config{Directory: s.directory, Grantors: map[string]authn.Grantor{}})
+	people := &subjects.Service{Directory: s.directory, Authenticator: s.authenticator, Decider: s.decider, History: s.signIns, Log: s.Log}
+	s.authenticator.OnSignIn = people.SignedIn
 	s.broker = &broker.Broker{
-		Directory: s.directory, Authenticator: s.authenticator, Decider: s.decider,
+		Subjects: people, Directory: s.directory, Authenticator: s.authenticator, Decider: s.decider,
 		MaxPolicyLength: cfg.STS.MaxSessionPolicyLength, MaxTokenSize: int(cfg.STS.MaxTokenSize), MaxDuration: cfg.STS.MaxSessionTokenDuration,
 	}
 	s.sts = sts.Config{Broker: s.broker, SignIns: map[string]sts.SignIn{}}
 	s.adminMux = http.NewServeMux()
 	s.iamActions = map[string]query.Action{}
-	s.adminRoutes = admin.RevocationRoutes(s.broker)
+	s.adminRoutes = append(admin.RevocationRoutes(s.broker), admin.SubjectRoutes(people)...)
 	return nil
 }

@@ -30,6 +30,7 @@ func KerberosRoutes(provider *kerberos.Provider, keys *kerberos.Keys, authentica
 		if id, err = provider.Settle(view, id); err != nil {
 			return nil, err
 		}
+		authenticator.NoteSignIn(req.HTTP.Context(), id, nil)
 		return authenticator.ForIdentity(view, id)
 	}
 	issue := func(ctx context.Context, req *Request) (any, error) {
@@ -43,9 +44,13 @@ func KerberosRoutes(provider *kerberos.Provider, keys *kerberos.Keys, authentica
 	revoke := func(ctx context.Context, req *Request) (any, error) {
 		return wire.RevokedKerberosKey{AccessKeyID: req.Caller.Identity.Subject}, keys.Revoke(ctx, req.Call, req.Caller)
 	}
+	renew := func(ctx context.Context, req *Request) (any, error) {
+		return wire.RenewedKerberosKey{AccessKeyID: req.Caller.Identity.Subject}, keys.Renew(ctx, req.Call, req.Caller)
+	}
 	return []Route{
 		// PUT, because a browser that negotiates by itself sends none for another site's page.
 		{Method: http.MethodPut, Path: "/kerberos/key", Operation: "GetKerberosSecret", Run: issue, Authenticate: negotiate},
+		{Method: http.MethodPut, Path: "/kerberos/sign-in", Operation: "RenewKerberosKey", Run: renew, Authenticate: negotiate},
 		{Method: http.MethodDelete, Path: "/kerberos/key", Operation: "RevokeKerberosSecret", Run: revoke, Authenticate: negotiate},
 	}
 }

@@ -151,7 +151,7 @@ func wireKey(info *keys.Info) wire.Key {
 func wireSummary(info *keys.Info) wire.Key {
 	key := wire.Key{
 		AccessKeyID: info.ID, User: info.Owner.User, Subject: info.Owner.Subject, OwnerARN: info.OwnerARN,
-		State: string(info.State), Disabled: info.Disabled, Description: info.Description, Creator: info.Creator,
+		State: string(info.State), Disabled: info.Disabled, Paused: info.Paused, Description: info.Description, Creator: info.Creator,
 		CreatedAt: info.Created, ExpiresAt: info.Expires, OldSecretExpiresAt: info.OldSecretExpires,
 		LastUsedAt: info.LastUse.At, LastUsedService: info.LastUse.Service,
 		Narrowed: info.Policy != "" || len(info.Ceilings) > 0,

@@ -21,9 +21,13 @@ func RevocationRoutes(b *broker.Broker) []Route {
 		if err != nil {
 			return nil, err
 		}
-		return wire.Revocation{
+		out := wire.Revocation{
 			Kind: revoked.Kind, Target: revoked.Name, RevokedAt: revoked.At, DisabledKeys: append([]string{}, revoked.DisabledKeys...),
-		}, nil
+		}
+		if match := revoked.Subject; match != nil {
+			out.Name, out.Unknown, out.Namesakes = match.Name, !match.Known, match.Namesakes
+		}
+		return out, nil
 	}
 	return []Route{{Method: http.MethodPost, Path: "/revocations", Operation: "RevokeSession", Run: revoke}}
 }

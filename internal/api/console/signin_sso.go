@@ -81,6 +81,7 @@ func finishSSO(q *request) error {
 	}
 	ask := q.sessionAsk(token.Identity.DisplayName())
 	if err := sts.LabelFromToken(ask, token); err != nil {
+		q.Broker.Authenticator.NoteSignIn(q.ctx(), token.Identity, err)
 		return err
 	}
 	opened, err := q.Broker.OpenConsole(q.ctx(), q.call, &broker.Proof{

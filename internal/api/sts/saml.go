@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/keylease/keylease/internal/api/query"
+	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/idp/saml"
 	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/state/directory"
@@ -28,7 +29,7 @@ func SAML(verifier *saml.Verifier) SignIn {
 			return nil, err
 		}
 		if err := completeFromAssertion(view, ask, assertion); err != nil {
-			return nil, err
+			return nil, authn.NotAdmitted(assertion.Identity, err)
 		}
 		if err := verifier.Spend(ctx, assertion); err != nil {
 			return nil, err

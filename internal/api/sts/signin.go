@@ -15,6 +15,7 @@ import (
 
 // SignIn is the part of an unsigned operation that belongs to its provider. It reads the parameters
 // (ReadAsk has the usual ones), calls Finish on them, and then has the provider check the proof.
+// A refusal after that goes through authn.NotAdmitted.
 type SignIn func(ctx context.Context, req *query.Request, view *directory.View) (*Admission, error)
 
 // Admission is a caller whom a provider has vouched for.
@@ -56,8 +57,10 @@ func (a *api) signIn(signIn SignIn) func(context.Context, *query.Request) (any, 
 		}
 		admitted, err := signIn(ctx, req, view)
 		if err != nil {
+			a.Broker.Authenticator.NoteSignIn(ctx, nil, err)
 			return nil, err
 		}
+		a.Broker.Authenticator.NoteSignIn(ctx, admitted.Identity, nil)
 		if admitted.Ask.SessionName == "" {
 			admitted.Ask.SessionName = SessionName(admitted.Identity.DisplayName())
 		}

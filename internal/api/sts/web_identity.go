@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/keylease/keylease/internal/api/query"
+	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/idp/oidc"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/service/broker"
@@ -37,7 +38,7 @@ func WebIdentity(verifier *oidc.Verifier) SignIn {
 			return nil, err
 		}
 		if err := LabelFromToken(ask, token); err != nil {
-			return nil, err
+			return nil, authn.NotAdmitted(token.Identity, err)
 		}
 		return &Admission{Identity: token.Identity, Carried: token.Carried, Ask: ask, NotAfter: token.SessionEnd, Details: []Detail{
 			NewDetail("SubjectFromWebIdentityToken", token.Identity.Subject), NewDetail("Provider", token.Issuer), NewDetail("Audience", token.Audience),

@@ -36,6 +36,10 @@ type Config struct {
 	OutsideRoles bool
 	// ManagedKeysOff refuses managed keys, and the sessions made from them.
 	ManagedKeysOff bool
+	// SignInWithin, if set, pauses the keys of an outside identity that has not signed in for so long.
+	SignInWithin time.Duration
+	// OnSignIn, if set, hears of each identity that a provider has just vouched for. It may change the directory.
+	OnSignIn func(context.Context, *identity.Identity)
 }
 
 // Grantor maps an identity to the policies that it has without a role. identity.Grants is one.
@@ -105,12 +109,12 @@ func (a *Authenticator) Authenticate(ctx context.Context, sig *sigv4.Signature) 
 	case err != nil:
 		return nil, err
 	case known != nil:
-		return known.verifyKey(sig, a.Directory.Now())
+		return a.unlessPaused(known.verifyKey(sig, a.Directory.Now()))
 	case a.OutsideKeys == nil || strings.HasPrefix(sig.AccessKeyID, session.IDPrefix):
 		return nil, ErrUnknownKey(errors.New("no key has this id"))
 	}
 	id, err := a.OutsideKeys.Verify(ctx, sig)
-	if err != nil {
+	if a.NoteSignIn(ctx, id, err); err != nil {
 		return nil, outsideError{err, a.OutsideKeys.Name()}
 	}
 	principal, err := a.ForIdentity(view, id)
@@ -135,7 +139,7 @@ func (a *Authenticator) bySession(view *directory.View, sig *sigv4.Signature) (*
 	if err := sig.Verify(known.signer); err != nil {
 		return nil, err
 	}
-	return known.liveSession(a.Directory.Now())
+	return a.unlessPaused(known.liveSession(a.Directory.Now()))
 }
 
 func (c *credential) liveSession(now time.Time) (*Principal, error) {

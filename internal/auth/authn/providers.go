@@ -54,10 +54,13 @@ func (a *Authenticator) Stated(name string) *identity.Identity {
 	return id
 }
 
-// checkProvider fails if the origin is an outside identity whose provider is gone, or no longer admits it.
+// checkProvider fails if the origin is an outside identity that is blocked, or whose provider is gone or no longer admits it.
 func (b *builder) checkProvider() error {
 	if b.Identity == nil {
 		return nil
+	}
+	if err := CheckNotBlocked(b.View, b.Identity); err != nil {
+		return errors.Unwrap(err)
 	}
 	if !b.authenticator.KnowsProvider(b.View, b.Identity.Provider) {
 		return errors.New("its identity provider has been removed")

@@ -23,6 +23,9 @@ func (a *Authenticator) ForUser(view *directory.View, user *directory.User) (*Pr
 
 // ForIdentity returns the principal of an outside identity acting for itself, with its provider's grants.
 func (a *Authenticator) ForIdentity(view *directory.View, id *identity.Identity) (*Principal, error) {
+	if err := CheckNotBlocked(view, id); err != nil {
+		return nil, err
+	}
 	b := a.build(view)
 	b.Identity = id
 	b.actAsOrigin()

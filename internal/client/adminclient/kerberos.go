@@ -20,3 +20,10 @@ func (c *Client) RevokeKerberosSecret(ctx context.Context) (wire.RevokedKerberos
 	err := c.call(ctx, http.MethodDelete, "/kerberos/key", nil, &revoked)
 	return revoked, err
 }
+
+// RenewKerberosKey signs in as the principal in Client.Authorization, and leaves its key's secret as it is.
+func (c *Client) RenewKerberosKey(ctx context.Context) (wire.RenewedKerberosKey, error) {
+	var renewed wire.RenewedKerberosKey
+	err := c.call(ctx, http.MethodPut, "/kerberos/sign-in", nil, &renewed)
+	return renewed, err
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/service/subjects"
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/identity"
 	"github.com/keylease/keylease/internal/state/session"
@@ -26,6 +27,7 @@ type Broker struct {
 	Directory     *directory.Directory
 	Authenticator *authn.Authenticator
 	Decider       *authz.Decider
+	Subjects      *subjects.Service
 
 	// MaxPolicyLength is in characters, and MaxTokenSize in bytes.
 	MaxPolicyLength, MaxTokenSize int

@@ -47,8 +47,10 @@ func (b *Broker) OpenConsoleByKey(ctx context.Context, call *authz.Call, caller 
 // OpenConsole issues a console session to an outside identity. Unlike SignIn it needs no grants, since
 // the identity may have roles.
 func (b *Broker) OpenConsole(ctx context.Context, call *authz.Call, proof *Proof, ask *Ask) (*Credentials, error) {
+	b.Authenticator.NoteSignIn(ctx, proof.Identity, nil)
 	caller, err := b.Authenticator.ForIdentity(proof.View, proof.Identity)
 	if err != nil {
+		b.Decider.Refuse(call, authn.ForApplicant(proof.View, proof.Identity), err)
 		return nil, err
 	}
 	o, err := b.newOrder(call, caller, session.Console, ask)

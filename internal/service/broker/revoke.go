@@ -4,13 +4,13 @@ import (
 	"context"
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/secret"
+	"github.com/keylease/keylease/internal/service/subjects"
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/session"
 )
@@ -20,7 +20,7 @@ type RevokeAsk struct {
 	Token       secret.String
 	AccessKeyID string
 	User, Role  string
-	// Subject is PROVIDER:SUBJECT.
+	// Subject is PROVIDER:SUBJECT or PROVIDER:NAME.
 	Subject string
 	// DisableKeys also disables the long-term keys of the user or subject.
 	DisableKeys bool
@@ -32,6 +32,8 @@ type Revoked struct {
 	Kind, Name   string
 	At           time.Time
 	DisabledKeys []string
+	// Subject is set for that kind. If it is not Known, any sessions with that id have ended all the same.
+	Subject *subjects.Match
 }
 
 // victim is a RevokeAsk looked up in the directory.
@@ -45,11 +47,12 @@ type victim struct {
 	own bool
 	// missing is told only to a caller who is allowed.
 	missing error
+	subject *subjects.Match
 }
 
 // Revoke ends sessions, and those chained from them. Once it returns, no node accepts them.
 func (b *Broker) Revoke(ctx context.Context, call *authz.Call, caller *authn.Principal, ask *RevokeAsk) (*Revoked, error) {
-	v, err := b.findVictim(caller, ask)
+	v, err := b.findVictim(ctx, caller, ask)
 	if err != nil {
 		return nil, err
 	}
@@ -60,14 +63,16 @@ func (b *Broker) Revoke(ctx context.Context, call *authz.Call, caller *authn.Pri
 	if ask.DisableKeys {
 		req.Also = []string{"keylease:DisableKey"}
 	}
-	if err := b.Decider.Decide(ctx, req); err != nil {
+	if err := b.Decider.Decide(ctx, req); err != nil && v.subject != nil {
+		return nil, v.subject.AsAsked(err)
+	} else if err != nil {
 		return nil, err
 	}
 	if v.missing != nil {
 		return nil, v.missing
 	}
 
-	revoked := &Revoked{Kind: v.kind, Name: v.name}
+	revoked := &Revoked{Kind: v.kind, Name: v.name, Subject: v.subject}
 	charged := v.own && v.owner == "" && !b.isGranted(ctx, *req)
 	return revoked, b.Directory.UpdateUrgently(ctx, func(tx *directory.Tx) error {
 		if !charged {
@@ -92,7 +97,7 @@ func (b *Broker) isGranted(ctx context.Context, req authz.Request) bool {
 	return err == nil && decision.Allowed
 }
 
-func (b *Broker) findVictim(caller *authn.Principal, ask *RevokeAsk) (*victim, error) {
+func (b *Broker) findVictim(ctx context.Context, caller *authn.Principal, ask *RevokeAsk) (*victim, error) {
 	given := slices.DeleteFunc([]string{ask.Token.Reveal(), ask.AccessKeyID, ask.User, ask.Role, ask.Subject}, func(s string) bool { return s == "" })
 	switch {
 	case len(given) != 1:
@@ -106,7 +111,7 @@ func (b *Broker) findVictim(caller *authn.Principal, ask *RevokeAsk) (*victim, e
 	case ask.Role != "":
 		return b.roleSessions(caller.View, ask.Role), nil
 	case ask.Subject != "":
-		return b.subjectSessions(caller, ask.Subject)
+		return b.subjectSessions(ctx, caller, ask.Subject)
 	}
 	return sessionByToken(caller, ask.Token)
 }
@@ -198,15 +203,15 @@ func (b *Broker) roleSessions(view *directory.View, name string) *victim {
 	return v
 }
 
-func (b *Broker) subjectSessions(caller *authn.Principal, name string) (*victim, error) {
-	stated := b.Authenticator.Stated(name)
-	if stated == nil || strings.ContainsRune(name, 0) {
-		return nil, apierr.Validation("A subject is PROVIDER:SUBJECT, as the audit trail's origin shows them.")
+func (b *Broker) subjectSessions(ctx context.Context, caller *authn.Principal, text string) (*victim, error) {
+	match, err := b.Subjects.Find(ctx, caller.View, text)
+	if err != nil {
+		return nil, err
 	}
-	id, provider := stated.ID(), stated.Provider
+	id := match.ID()
 	v := ownerSessions(caller, "subject", id, id, caller.View.SubjectARN(id))
-	if !b.Authenticator.KnowsProvider(caller.View, provider) {
-		v.missing = noSuchEntity("identity provider", provider)
+	if v.subject, v.missing = match, match.Problem; !b.Authenticator.KnowsProvider(caller.View, match.Provider) {
+		v.missing = noSuchEntity("identity provider", match.Provider)
 	}
 	return v, nil
 }

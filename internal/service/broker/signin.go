@@ -32,6 +32,10 @@ type Proof struct {
 // allows, or else with the identity's grants. The tags and source identity in ask are the provider's.
 func (b *Broker) SignIn(ctx context.Context, call *authz.Call, proof *Proof, ask *Ask) (*Credentials, error) {
 	caller := authn.ForApplicant(proof.View, proof.Identity)
+	if err := authn.CheckNotBlocked(proof.View, proof.Identity); err != nil {
+		b.Decider.Refuse(call, caller, err)
+		return nil, err
+	}
 	if ask.RoleARN == "" {
 		var err error
 		if caller, err = b.Authenticator.ForIdentity(proof.View, proof.Identity); err != nil {

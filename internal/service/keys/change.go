@@ -62,7 +62,7 @@ func (o *Operator) revive(ctx context.Context, action, id string, edit func(*dir
 		if key.Expired(tx.Now) {
 			return apierr.New(http.StatusConflict, "KeyExpired", "Key %s expired at %s; create a new one.", key.ID, key.Expires.Format(time.RFC3339))
 		}
-		if err := cmp.Or(o.checkStillValid(tx.View), o.adopt(key)); err != nil {
+		if err := cmp.Or(o.checkStillValid(tx.View), o.adopt(tx.View, key)); err != nil {
 			return err
 		}
 		edit(tx, key)

@@ -104,7 +104,7 @@ func (o *Operator) add(ctx context.Context, action string, spec *Spec, key *dire
 			return apierr.New(http.StatusConflict, "LimitExceeded", "This owner has %d keys, counting expired ones; delete one first.", maxSelfServed)
 		}
 		key.Expires = tx.Now.Add(lifetime).Truncate(time.Second)
-		if err := cmp.Or(o.checkStillValid(tx.View), o.holdToCaller(key)); err != nil {
+		if err := cmp.Or(o.checkStillValid(tx.View), o.holdToCaller(tx.View, key)); err != nil {
 			return err
 		}
 		if err := tx.AddKey(key, plain); err != nil {

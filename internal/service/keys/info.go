@@ -27,8 +27,10 @@ type Info struct {
 	// Identity is the snapshot of an outside owner, or nil.
 	Identity *identity.Identity
 
-	State                State
-	Disabled             bool
+	State    State
+	Disabled bool
+	// Paused is set by Get and List, if the key waits for its owner to sign in.
+	Paused               bool
 	Description, Creator string
 	Created, Expires     time.Time
 	// OldSecretExpires is zero unless the secret from before a rotation still works.
@@ -98,7 +100,7 @@ func (o *Operator) describeWithUses(ctx context.Context, keys ...*directory.Key)
 	infos := make([]Info, len(keys))
 	for i, key := range keys {
 		infos[i] = describe(o.caller.View, key, o.call.Time)
-		infos[i].LastUse = uses[key.ID]
+		infos[i].LastUse, infos[i].Paused = uses[key.ID], infos[i].State == Active && o.service.Authenticator.Paused(key, o.call.Time)
 	}
 	return infos, nil
 }

@@ -3,6 +3,7 @@ package keys
 import (
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
@@ -36,7 +37,7 @@ func (o *Operator) ceilings() ([][]*directory.Document, error) {
 }
 
 // holdToCaller keeps a new key, if it is the caller's own, within the caller's credential.
-func (o *Operator) holdToCaller(key *directory.Key) (err error) {
+func (o *Operator) holdToCaller(view *directory.View, key *directory.Key) (err error) {
 	if key.Owner() != o.caller.Owner() {
 		return nil
 	}
@@ -44,13 +45,14 @@ func (o *Operator) holdToCaller(key *directory.Key) (err error) {
 		key.Expires = o.caller.Key.Expires
 	}
 	key.SessionIssued = o.caller.SessionIssued()
+	o.takeCallersIdentity(view, key)
 	key.Ceilings, err = o.ceilings()
 	return err
 }
 
 // adopt is holdToCaller for a key that exists, and that the caller is about to get a working secret of.
 // Other clients depend on that key, so one that exceeds the caller is refused rather than narrowed.
-func (o *Operator) adopt(key *directory.Key) error {
+func (o *Operator) adopt(view *directory.View, key *directory.Key) error {
 	if key.Owner() != o.caller.Owner() {
 		return nil
 	}
@@ -70,8 +72,27 @@ func (o *Operator) adopt(key *directory.Key) error {
 		key.SessionIssued = o.caller.SessionIssued()
 	}
 	// The snapshot may hold groups that the caller has lost since.
-	key.Identity = o.caller.Identity
+	o.takeCallersIdentity(view, key)
 	return nil
+}
+
+// takeCallersIdentity gives a key the caller's outside identity as of its latest sign-in that is known, so
+// that neither a key nor an older session can put off a pause or bring back a group.
+func (o *Operator) takeCallersIdentity(view *directory.View, key *directory.Key) {
+	caller := o.caller
+	switch key.Identity = caller.Identity; {
+	case caller.Identity == nil:
+		return
+	case caller.Key != nil:
+		key.SignedIn, key.GroupsAsOf = caller.Key.LastSignIn(), caller.Key.GroupsAsOf
+	default:
+		key.SignedIn, key.GroupsAsOf = caller.SessionIssued(), time.Time{}
+	}
+	for other := range directory.KeysByOwner.Of(view, key.Owner()) {
+		if other.SignedIn.After(key.SignedIn) && !other.Identity.IsStated() && other.Identity.SharesScope(key.Identity) {
+			key.Identity, key.SignedIn, key.GroupsAsOf = key.Identity.Following(other.Identity), other.SignedIn, other.GroupsAsOf
+		}
+	}
 }
 
 // outlivesCaller leaves a session's own expiry aside: to outlast a session is what a key is for.

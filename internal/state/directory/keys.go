@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"cmp"
 	"crypto/rand"
 	"net/http"
 	"strings"
@@ -25,6 +26,9 @@ type Key struct {
 	// A key acts for a local user, or else for an outside identity as it was last seen.
 	UserID   string             `json:"user_id,omitempty"`
 	Identity *identity.Identity `json:"identity,omitempty"`
+	// SignedIn is about when that identity last signed in, and GroupsAsOf the time of its provider's word then.
+	SignedIn   time.Time `json:"signed_in,omitzero"`
+	GroupsAsOf time.Time `json:"groups_as_of,omitzero"`
 
 	Secret Envelope `json:"secret"`
 	// OldSecret still works until OldSecretExpires, after a rotation with an overlap.
@@ -68,6 +72,9 @@ func (k *Key) Owner() string {
 
 // Kerberos reports whether the key came from `keylease getsecret`: no other permanent key is an outside identity's.
 func (k *Key) Kerberos() bool { return !k.Managed && k.Identity != nil }
+
+// LastSignIn is when the key's outside owner was last seen, or else when the key was made.
+func (k *Key) LastSignIn() time.Time { return cmp.Or(k.SignedIn, k.Created) }
 
 // Narrowed reports whether the key has less than its owner's rights.
 func (k *Key) Narrowed() bool { return k.Policy != nil || len(k.Ceilings) > 0 }

@@ -17,3 +17,8 @@ type KerberosKey struct {
 type RevokedKerberosKey struct {
 	AccessKeyID string `json:"access_key_id"`
 }
+
+// RenewedKerberosKey names the key whose owner has signed in.
+type RenewedKerberosKey struct {
+	AccessKeyID string `json:"access_key_id"`
+}

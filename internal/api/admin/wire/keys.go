@@ -45,6 +45,8 @@ type Key struct {
 	Roles  []string            `json:"roles,omitempty"`
 	Claims map[string][]string `json:"claims,omitempty"`
 
+	// Paused says that an active key is refused until its owner signs in again.
+	Paused bool `json:"paused,omitempty"`
 	// State is active, disabled or expired.
 	State              string    `json:"state"`
 	Disabled           bool      `json:"disabled"`

@@ -19,4 +19,10 @@ type Revocation struct {
 	Target       string    `json:"target"`
 	RevokedAt    time.Time `json:"revoked_at"`
 	DisabledKeys []string  `json:"disabled_keys"`
+	// Name is a subject's, whose id is Target.
+	Name string `json:"name,omitempty"`
+	// Unknown says that no subject is known by the name or id given. It was taken for an id, and may have ended nothing.
+	Unknown bool `json:"unknown,omitempty"`
+	// Namesakes are other subjects, whose name is Target's id. They were not revoked.
+	Namesakes []string `json:"namesakes,omitempty"`
 }

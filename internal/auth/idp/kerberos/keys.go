@@ -2,6 +2,7 @@ package kerberos
 
 import (
 	"context"
+	"errors"
 	"net/http"
 
 	"github.com/keylease/keylease/internal/auth/authn"
@@ -14,8 +15,9 @@ import (
 // Keys lets a principal make, replace and delete its one key. That is its own business, which only an
 // explicit Deny forbids. Every caller must have come from Provider.Accept.
 type Keys struct {
-	Directory *directory.Directory
-	Decider   *authz.Decider
+	Directory     *directory.Directory
+	Authenticator *authn.Authenticator
+	Decider       *authz.Decider
 }
 
 func conflict(code, format string, args ...any) error {
@@ -47,6 +49,19 @@ func (k *Keys) Issue(ctx context.Context, call *authz.Call, caller *authn.Princi
 		return secret.String{}, false, err
 	}
 	return plain, replaced, nil
+}
+
+// Renew confirms that the caller's key is in use. Every accepted ticket is a sign-in, so it has only to see that this one was stored.
+func (k *Keys) Renew(ctx context.Context, call *authz.Call, caller *authn.Principal) error {
+	return k.change(ctx, call, caller, "keylease:GetKey", func(_ *directory.Tx, key *directory.Key) error {
+		switch {
+		case key == nil:
+			return apierr.New(http.StatusNotFound, "NoSuchEntity", "%s has no key; 'keylease getsecret' makes one.", caller.Identity.Subject)
+		case k.Authenticator.Paused(key, k.Directory.Now()):
+			return apierr.Unavailable("The database", errors.New("the sign-in was not stored"))
+		}
+		return nil
+	})
 }
 
 // Revoke deletes the caller's key, which ends the sessions made from it.

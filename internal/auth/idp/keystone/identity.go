@@ -1,6 +1,7 @@
 package keystone
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -58,6 +59,7 @@ func (h *holder) end(now time.Time) (time.Time, error) {
 // identify returns the signer, if Keystone vouches for one with an accepted role.
 // proven says that the signature is known to be right.
 func (p *Provider) identify(ctx context.Context, sig *sigv4.Signature, proven bool) (*identity.Identity, error) {
+	asked := p.Now()
 	who, err := p.api.verifySignature(ctx, sig, proven)
 	if err != nil {
 		return nil, err
@@ -66,13 +68,16 @@ func (p *Provider) identify(ctx context.Context, sig *sigv4.Signature, proven bo
 	if user.ID == "" || user.Domain == nil || project.ID == "" || project.Domain == nil {
 		return nil, errors.New("the answer of s3tokens lacks the user, the project or a domain; check that keystone.url is Keystone's")
 	}
-	id := &identity.Identity{Provider: p.Settings.Name, Subject: user.ID, Name: user.Name, Claims: []identity.Claim{
+	id := &identity.Identity{Provider: p.Settings.Name, Subject: user.ID, Name: user.Name, AsOf: asked, Claims: []identity.Claim{
 		{Name: "user_name", Values: []string{user.Name}},
 		{Name: "user_domain_id", Values: []string{user.Domain.ID}},
 		{Name: "project_id", Values: []string{project.ID}},
 		{Name: "project_name", Values: []string{project.Name}},
 		{Name: "project_domain_id", Values: []string{project.Domain.ID}},
 	}}
+	if delegation := cmp.Or(who.Application, who.Trust); delegation != nil {
+		id.Claims = append(id.Claims, identity.Claim{Name: "delegation_id", Values: []string{delegation.ID}})
+	}
 	if id.NotAfter, err = who.end(p.Now()); err != nil {
 		return nil, err
 	}
@@ -88,7 +93,7 @@ func (p *Provider) identify(ctx context.Context, sig *sigv4.Signature, proven bo
 		id.Roles = append(id.Roles, role.Name)
 	}
 	if !p.accepts(id) {
-		return nil, refusef("user %s has the roles %v in project %s, and none is in keystone.accepted_roles", id.Name, id.Roles, project.Name)
+		return nil, authn.NotAdmitted(id, refusef("user %s has the roles %v in project %s, and none is in keystone.accepted_roles", id.Name, id.Roles, project.Name))
 	}
 	return id, nil
 }

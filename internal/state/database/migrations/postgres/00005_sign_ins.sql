@@ -1,0 +1,14 @@
+-- The latest sign-in of each outside identity. No decision depends on it, so it stays out of the version log.
+
+-- +goose Up
+
+CREATE TABLE sign_ins (
+    id          TEXT COLLATE "C" PRIMARY KEY,
+    provider    TEXT NOT NULL,
+    folded_name TEXT NOT NULL,
+    at          BIGINT NOT NULL,
+    body        TEXT NOT NULL
+);
+
+CREATE INDEX sign_ins_by_name ON sign_ins (provider, folded_name);
+CREATE INDEX sign_ins_by_time ON sign_ins (provider, at);
