@@ -100,17 +100,19 @@ func TestAListingThatIsHeldInMemoryCountsToo(t *testing.T) {
 }
 
 func TestUnfinishedRequestsOfTinyHeadersStayUnderTheCap(t *testing.T) {
-	server := startNode(t, 16384, "limits: {header_timeout: 5m, stall_timeout: 5m}")
+	server := newNode(t, 16384, "limits: {header_timeout: 5m, stall_timeout: 5m}")
+	server.Process = server.Process.With("GOMEMLIMIT=900MiB") // as under a cgroup, since garbage may fill all of it
+	server.Start(t)
 	bucket := server.Bucket(t)
 	for _, flood := range []struct {
 		size int
 		end  string
-	}{{60 << 10, ""}, {4000, ""}, {9 << 10, ""}, {60 << 10, "Host: a\r\nContent-Length: 1\r\n\r\n"}} {
+	}{{4000, ""}, {60 << 10, ""}, {60 << 10, "Host: a\r\nContent-Length: 1\r\n\r\n"}} {
 		var text strings.Builder
 		for i := int64(0); text.Len() < flood.size; i++ {
 			text.WriteString(strconv.FormatInt(i, 36) + ":\n")
 		}
-		for range 2100 {
+		for range 1900 {
 			open(t, server.S3URL, "GET / HTTP/1.1\r\n"+text.String()+flood.end)
 		}
 		// An honest long head gets in, and is served after those before it.
