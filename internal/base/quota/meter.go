@@ -12,8 +12,9 @@ import (
 const (
 	// burst is how much of its rate a caller that has been quiet may use at once.
 	burst = time.Second
-	// refusalPause keeps a client that retries at once from spending the node's processor on refusals.
-	refusalPause = 50 * time.Millisecond
+	// A caller's refusals are held back and spaced out, so that retrying at once on many connections
+	// does not spend the node's processor.
+	shortestPause, longestPause, refusalSpacing = 50 * time.Millisecond, time.Second, 10 * time.Millisecond
 	// stepsPerSecond keeps the pauses of a paced transfer far below any timeout.
 	stepsPerSecond = 32
 	firstSweep     = 1024
@@ -34,8 +35,8 @@ type Meter struct {
 
 // account keeps each rate as the time, since began, by which all that was used is paid off.
 type account struct {
-	requestsPaid, bytesPaid time.Duration
-	underWay                int64
+	requestsPaid, bytesPaid, refusalsPaid time.Duration
+	underWay                              int64
 }
 
 // NewMeter returns a meter that has counted nothing.
@@ -53,17 +54,26 @@ type Pass struct {
 	bytesPerSecond int64
 }
 
-// Admit counts a request, whose pass must be ended, or refuses it after a short pause.
+// Admit counts a request, whose pass must be ended, or refuses it after a pause.
 func (m *Meter) Admit(ctx context.Context, who Caller, rates Rates) (Pass, error) {
 	pass, crowded, err := m.admit(who, rates)
 	// A client can have its answer a moment before that request ends, so a crowded one tries again.
-	if err != nil && sleep(ctx, refusalPause) == nil && crowded {
+	if err != nil && sleep(ctx, m.pause(who)) == nil && crowded {
 		pass, _, err = m.admit(who, rates)
 	}
 	if err != nil {
 		m.refused.Add(1)
 	}
 	return pass, err
+}
+
+func (m *Meter) pause(who Caller) time.Duration {
+	now := time.Since(m.began)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	a := m.accountOf(who, now)
+	a.refusalsPaid = min(max(a.refusalsPaid, now)+refusalSpacing, now+longestPause)
+	return max(a.refusalsPaid-now, shortestPause)
 }
 
 func (m *Meter) admit(who Caller, rates Rates) (pass Pass, crowded bool, err error) {

@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/iotest"
 	"testing/synctest"
@@ -111,11 +113,31 @@ func TestRequestsPerSecond(t *testing.T) {
 			}
 		}
 		// A second's burst, and then the rate.
-		if admitted < 1090 || admitted > 1100 || meter.Refused() != int64(10*time.Second/refusalPause) {
+		if admitted < 1090 || admitted > 1100 || meter.Refused() != int64(10*time.Second/shortestPause) {
 			t.Errorf("admitted %d and refused %d", admitted, meter.Refused())
 		}
 		if _, err := meter.Admit(t.Context(), bob, Rates{RequestsPerSecond: 100}); err != nil {
 			t.Errorf("another caller: %v", err)
+		}
+	})
+}
+
+func TestACrowdOfRetriesGetsItsRateAndFewRefusals(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		meter, began := NewMeter(), time.Now()
+		var admitted atomic.Int64
+		var crowd sync.WaitGroup
+		for range 64 {
+			crowd.Go(func() {
+				for time.Since(began) < 10*time.Second {
+					if _, err := meter.Admit(t.Context(), alice, Rates{RequestsPerSecond: 500}); err == nil {
+						admitted.Add(1)
+					}
+				}
+			})
+		}
+		if crowd.Wait(); admitted.Load() < 5400 || admitted.Load() > 5500 || meter.Refused() > 1100 {
+			t.Errorf("admitted %d and refused %d", admitted.Load(), meter.Refused())
 		}
 	})
 }
