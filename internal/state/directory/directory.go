@@ -126,6 +126,9 @@ func (d *Directory) advance(ctx context.Context, base *View, changes database.Ch
 	if changes.Version == base.version {
 		return base, nil
 	}
+	if newest := d.view.Load(); newest.version == changes.Version {
+		return newest, nil // a writer and the lease often catch up together
+	}
 	view := base.draft(changes.Version)
 	if err := view.applyAll(changes); err != nil {
 		return nil, err
