@@ -1,4 +1,4 @@
-.PHONY: build test race fuzz lint interop bench
+.PHONY: build test race fuzz lint interop chaos bench
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/keylease ./cmd/keylease
@@ -20,6 +20,12 @@ lint:
 # Installs and starts real servers and clients, so it needs root on Debian 12.
 interop:
 	test/run
+
+# `make interop` runs one minute of this. SEED chooses the faults, and is printed with each.
+CHAOS ?= 10m
+SEED ?= $(shell date +%s)
+chaos:
+	test/run ./test/interop/cluster -v -timeout 0 -run TestChaos -chaos $(CHAOS) -seed $(SEED)
 
 # BENCH takes flags, such as BENCH='-only soak'; see docs/project/performance.md.
 bench: build

@@ -14,6 +14,11 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} cannot follow the database, and refuses all requests."}
 
+      - alert: KeyleaseDatabaseLostChanges
+        expr: increase(keylease_state_forks_total[1h]) > 0
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} held changes that the database has lost; its log says which were not written back."}
+
       - alert: KeyleaseAuditFailing
         expr: keylease_audit_failing == 1
         for: 1m

@@ -131,7 +131,7 @@ func (d *Decider) Decide(ctx context.Context, req *Request) error {
 	switch {
 	case req.Call.Service == S3:
 		d.Trail.Record(event)
-	case req.onlyTakesAway():
+	case req.OnlyTakesAway():
 		d.Trail.RecordUrgently(event)
 	default:
 		if err := d.Trail.Commit(event); err != nil {

@@ -17,7 +17,8 @@ var alwaysTakeAway = []string{
 // readingVerbs begin the actions that change nothing. Any other counts as a change.
 var readingVerbs = []string{"Get", "List", "Simulate", "Explain", "Export", "Review", "Decode"}
 
-func (r *Request) onlyTakesAway() bool {
+// OnlyTakesAway reports whether an allowed request can do nothing but end access.
+func (r *Request) OnlyTakesAway() bool {
 	return slices.Contains(alwaysTakeAway, r.Action) || r.TakesAway != nil && r.TakesAway()
 }
 

@@ -77,7 +77,11 @@ func (o *Operator) change(ctx context.Context, a ask, change func(*directory.Tx)
 
 // commit makes a change to a resource for which every one of asks has been authorized.
 func (o *Operator) commit(ctx context.Context, authorized iamrules.Resource, change func(*directory.Tx) error, asks ...ask) error {
-	return o.service.Directory.Update(ctx, func(tx *directory.Tx) error {
+	update := o.service.Directory.Update
+	if len(asks) == 1 && o.request(o.caller, asks[0], authorized).OnlyTakesAway() {
+		update = o.service.Directory.UpdateUrgently
+	}
+	return update(ctx, func(tx *directory.Tx) error {
 		caller, err := o.service.Refresh(tx.View, o.caller)
 		if err != nil {
 			return err

@@ -14,7 +14,7 @@ const (
 // HoldLock takes or renews a lock for the given time, and reports false if another holds it.
 // The database must be Shared.
 func (d *DB) HoldLock(ctx context.Context, id, holder string, length time.Duration) (held bool, err error) {
-	result, err := d.db.ExecContext(ctx, `
+	result, err := d.db.execRepeatably(ctx, `
 		INSERT INTO tickets (kind, id, body, expires_at) VALUES ($1, $2, $3, `+nowMillis+` + $4)
 		ON CONFLICT (kind, id) DO UPDATE SET body = excluded.body, expires_at = excluded.expires_at
 		WHERE tickets.body = excluded.body OR tickets.expires_at < `+nowMillis,
@@ -28,6 +28,6 @@ func (d *DB) HoldLock(ctx context.Context, id, holder string, length time.Durati
 
 // DropLock frees a lock, unless it has passed to another holder.
 func (d *DB) DropLock(ctx context.Context, id, holder string) error {
-	_, err := d.db.ExecContext(ctx, `DELETE FROM tickets WHERE kind = $1 AND id = $2 AND body = $3`, lockKind, id, holder)
+	_, err := d.db.execRepeatably(ctx, `DELETE FROM tickets WHERE kind = $1 AND id = $2 AND body = $3`, lockKind, id, holder)
 	return err
 }

@@ -53,6 +53,15 @@ func (p pool) QueryRowContext(ctx context.Context, query string, args ...any) (r
 	return row
 }
 
+// execRepeatably is ExecContext for a statement that may be done twice.
+func (p pool) execRepeatably(ctx context.Context, statement string, args ...any) (result sql.Result, err error) {
+	err = p.retry(ctx, func() error {
+		result, err = p.ExecContext(ctx, statement, args...)
+		return err
+	})
+	return result, err
+}
+
 var errOverdue = errors.New("the database did not answer in time")
 
 // firstTry is how long a transaction may take, and hold its locks while it does nothing, before it is
@@ -84,8 +93,8 @@ func (d *DB) transactUntilHeard(ctx context.Context, work func(ctx context.Conte
 
 func isConnectionLost(err error) bool {
 	if failure, ok := errors.AsType[*pgconn.PgError](err); ok {
-		// A connection exception, a server that stops or starts, or a transaction that stalled.
-		return strings.HasPrefix(failure.Code, "08") || strings.HasPrefix(failure.Code, "57P") || failure.Code == "25P03"
+		// A connection exception, a server that stops or starts, a transaction that stalled, or a host turned read-only.
+		return strings.HasPrefix(failure.Code, "08") || strings.HasPrefix(failure.Code, "57P") || failure.Code == "25P03" || failure.Code == "25006"
 	}
 	_, connecting := errors.AsType[*pgconn.ConnectError](err)
 	_, network := errors.AsType[*net.OpError](err)

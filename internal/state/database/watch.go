@@ -28,7 +28,8 @@ func (p *postgres) announce(ctx context.Context, tx *sql.Tx) error {
 }
 
 // Watch calls changed when it begins and after each change, until ctx ends or its connection fails.
-// If that goes silent, as when an address moves, it has all connections replaced. The database must be Shared.
+// If that goes silent, as when an address moves, or its host turns read-only, it has all connections
+// replaced. The database must be Shared.
 func (d *DB) Watch(ctx context.Context, changed func()) error {
 	p := d.postgres
 	conn, err := p.connectAlone(ctx)
@@ -49,9 +50,16 @@ func (d *DB) Watch(ctx context.Context, changed func()) error {
 		return err
 	})
 	for version, last := int64(0), int64(-1); err == nil; last = version {
-		err = p.unlessSilent(ctx, func() error { return conn.QueryRow(ctx, `SELECT version FROM head`).Scan(&version) })
+		var demoted bool
+		err = p.unlessSilent(ctx, func() error {
+			return conn.QueryRow(ctx, `SELECT version, current_setting('transaction_read_only')::boolean FROM head`).Scan(&version, &demoted)
+		})
 		if err != nil {
 			break
+		}
+		if demoted {
+			p.cutOlder(time.Now())
+			return errors.New("the host no longer takes writes")
 		}
 		if version != last {
 			changed()

@@ -81,6 +81,22 @@ func TestRestartOfThePrimaryFailsNoRequest(t *testing.T) {
 	}
 }
 
+func TestSwitchoverFromAPrimaryThatStaysUpFailsNoRequest(t *testing.T) {
+	pair := harness.NewPair(t)
+	c := startClusterOn(t, pair.URL(t), 20*time.Second, "")
+	defer c.keepProbing(t)()
+	harness.Query[any](t, pair.Primary, "ALTER SYSTEM SET default_transaction_read_only = on")
+	harness.Query[bool](t, pair.Primary, "SELECT pg_reload_conf()")
+	pair.Lag(t)
+	harness.Query[bool](t, pair.Standby, "SELECT pg_promote()")
+	for i, node := range c.nodes {
+		harness.Check(t, createUser(t.Context(), node, fmt.Sprint("u", i)))
+	}
+	if users := harness.Query[int](t, pair.Standby, "SELECT count(*) FROM records WHERE kind = 'user'"); users != 4 {
+		t.Errorf("the new primary has %d users", users)
+	}
+}
+
 func TestBehindPgBouncerInTransactionMode(t *testing.T) {
 	server := harness.SharedRig(t, "postgres")
 	pooler := harness.OwnRig(t, "pgbouncer", server.Env()...)

@@ -6,6 +6,7 @@ tests:
     input_series:
       - {series: 'up{job="keylease"}', values: 1+0x20 0+0x20}
       - {series: keylease_ready, values: 1+0x20 0+0x20}
+      - {series: keylease_state_forks_total, values: 0+0x20 1+0x20}
       - {series: keylease_audit_failing, values: 0+0x20 1+0x20}
       - {series: keylease_audit_lost_events_total, values: 0+0x20 0+1x20}
       - {series: keylease_s3_requests_total, values: 0+1000x41}
@@ -25,4 +26,4 @@ tests:
       - {expr: ALERTS, eval_time: 20m, exp_samples: []}
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 40m
-        exp_samples: [{labels: "{}", value: 13}]
+        exp_samples: [{labels: "{}", value: 14}]

@@ -8,7 +8,6 @@ CREATE TABLE history (
     version    BIGINT PRIMARY KEY,
     settled_by BIGINT
 );
-INSERT INTO history (version) SELECT version FROM head WHERE version > 0;
 
 -- Nodes of the first release write no history, and may still be running.
 -- +goose StatementBegin
@@ -20,6 +19,8 @@ END
 $$;
 -- +goose StatementEnd
 CREATE TRIGGER note_version AFTER UPDATE ON head FOR EACH ROW WHEN (NEW.version <> OLD.version) EXECUTE FUNCTION note_version();
+-- After the trigger, whose lock keeps those nodes from writing in between.
+INSERT INTO history (version) SELECT version FROM head WHERE version > 0;
 
 -- The last part of lease_ms, in which the node serves only if it cannot reach the database.
 ALTER TABLE nodes ADD COLUMN grace_ms BIGINT NOT NULL DEFAULT 0;
