@@ -12,7 +12,7 @@ import (
 
 func (s *wiring) addAccessFiles(context.Context) error {
 	iam := s.iamService()
-	s.adminRoutes = slices.Concat(s.adminRoutes, admin.AccessRoutes(accessfile.Service{IAM: iam}), admin.GrantRoutes(iam))
+	s.adminRoutes = slices.Concat(s.adminRoutes, admin.AccessRoutes(accessfile.Service{IAM: iam, Subjects: s.broker.Subjects}), admin.GrantRoutes(iam))
 	s.adminRoutes = append(s.adminRoutes, admin.BucketRoutes(unlock.Service{Directory: s.directory, Decider: s.decider})...)
 	s.adminRoutes = append(s.adminRoutes, admin.ReviewRoutes(&review.Service{IAM: iam})...)
 	s.warnOfMissingPolicies(iam.Rules)

@@ -1,6 +1,7 @@
 package server_test
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -144,6 +145,15 @@ func TestAGrantThatCouldDoNothingIsRefused(t *testing.T) {
 	}
 	if exported := s.export(); strings.Contains(exported, "grants") {
 		t.Errorf("a refused grant was stored:\n%s", exported)
+	}
+}
+
+func TestAGrantToSomeonesNameIsWarnedOf(t *testing.T) {
+	s := startSite(t, staffGrants, "")
+	s.session(eve("staff"))
+	applied, err := s.apply(wire.ApplyRequest{}, "grants:\n  idp:\n    subject:id/1: [s3-read-only]\n    subject:eve: [s3-read-only]\n    subject:id-2: [s3-read-only]")
+	if warned := fmt.Sprint(applied.Warnings); err != nil || len(applied.Warnings) != 1 || !strings.Contains(warned, `subject:eve`) || !strings.Contains(warned, `"id/1"`) {
+		t.Errorf("got %s, %v", warned, err)
 	}
 }
 

@@ -1,6 +1,7 @@
 package accessfile
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/keylease/keylease/internal/base/strictyaml"
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/state/directory"
 )
@@ -121,6 +123,25 @@ func grantsNode(view *directory.View) *yaml.Node {
 		grantees.setNames(grant.To, grant.Policies)
 	}
 	return providers.Node
+}
+
+// grantsToNames warns of each grant to a subject whose id is only someone's name. It reads the database, so no change may be under way.
+func (s Service) grantsToNames(ctx context.Context, f *file) (warnings []strictyaml.Problem) {
+	for _, provider := range slices.Sorted(maps.Keys(f.grants)) {
+		var texts []string
+		for _, to := range slices.Sorted(maps.Keys(f.grants[provider])) {
+			if prefix, text := directory.SplitGrantee(to); prefix == directory.ToSubject && len(f.grants[provider][to]) > 0 {
+				texts = append(texts, text)
+			}
+		}
+		for name, subject := range s.Subjects.OnlyNames(ctx, provider, texts) {
+			if at := (place{grantsKey, provider, directory.ToSubject + name}); len(warnings) < maxWarnings {
+				warnings = append(warnings, f.problem(f.line(at), at,
+					fmt.Sprintf("a grant goes by id, and this is the name of subject %q; if that is who you mean, write that id", subject)))
+			}
+		}
+	}
+	return warnings
 }
 
 // settingsGrantsComment shows the grants that no file changes.

@@ -7,12 +7,14 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/strictyaml"
 	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/subjects"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -22,7 +24,10 @@ const (
 )
 
 // Service applies and exports access files for callers who may.
-type Service struct{ IAM *iamops.Service }
+type Service struct {
+	IAM      *iamops.Service
+	Subjects *subjects.Service
+}
 
 // Request is a file to apply.
 type Request struct {
@@ -68,6 +73,7 @@ func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Prin
 	if req.Prune && f.isEmpty() {
 		return Result{}, apierr.Validation("The file names nothing, so pruning would delete everything; check that it is the right file.")
 	}
+	ofGrants := s.grantsToNames(ctx, f)
 	// A dry run does all the same work and then drops it, so it meets the same refusals.
 	used := false
 	err = s.IAM.Directory.UpdateSlowly(ctx, func(tx *directory.Tx) (err error) {
@@ -84,7 +90,7 @@ func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Prin
 		if result.Changes, err = f.apply(s.IAM, tx, req.Prune); err != nil {
 			return invalidFile(err)
 		}
-		if result.Warnings = f.allWarnings(tx.View); req.Strict && result.Warnings != nil {
+		if result.Warnings = slices.SortedStableFunc(slices.Values(append(f.allWarnings(tx.View), ofGrants...)), byLine); req.Strict && result.Warnings != nil {
 			return apierr.New(http.StatusBadRequest, "AccessFileWarnings", "%s", strictyaml.Problems(result.Warnings))
 		}
 		if !s.mayApply(ctx, call, caller, tx.View) || couldAssume && !s.mayAssumeAgain(ctx, call, caller, tx.View) {

@@ -3,6 +3,7 @@ package subjects
 import (
 	"cmp"
 	"context"
+	"iter"
 	"maps"
 	"net/http"
 	"slices"
@@ -103,6 +104,28 @@ func (s *Service) candidates(ctx context.Context, view *directory.View, stated *
 		consider(signIn)
 	}
 	return found, err
+}
+
+// OnlyNames yields those of a provider's texts that are a name in the record and no id there, each with a subject of that name.
+// It only advises, so it yields less while the database is down.
+func (s *Service) OnlyNames(ctx context.Context, provider string, texts []string) iter.Seq2[string, string] {
+	return func(yield func(name, subject string) bool) {
+		if len(texts) == 0 {
+			return
+		}
+		_, err := s.History.flush(ctx)
+		for i := 0; i < len(texts) && err == nil; i++ {
+			stated := s.Authenticator.Stated(provider + ":" + texts[i])
+			if stated == nil {
+				continue
+			}
+			var found []database.SignIn
+			found, err = s.History.DB.SignInsMatching(ctx, provider, stated.Subject, texts[i], 1)
+			if len(found) == 1 && found[0].Subject != stated.Subject && !yield(texts[i], found[0].Subject) {
+				return
+			}
+		}
+	}
 }
 
 func unrecorded(id, name string) database.SignIn {
