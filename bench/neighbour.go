@@ -18,8 +18,8 @@ import (
 const (
 	noisyConnections = 64
 	// The quiet caller stays under the limit that both have.
-	neighbourLimits = "per_identity: {requests_per_second: 500}"
-	quietPause      = 5 * time.Millisecond
+	neighbourLimits = "per_identity: {requests_per_second: 100}"
+	quietPause      = 15 * time.Millisecond
 )
 
 // neighbours are two users of one node.
@@ -32,7 +32,7 @@ type neighbours struct {
 }
 
 func (l *lab) measureNeighbours() error {
-	limited, limitedErr := l.startNeighbours("500 requests a second each", neighbourLimits)
+	limited, limitedErr := l.startNeighbours("100 requests a second each", neighbourLimits)
 	free, freeErr := l.startNeighbours("no limits", "")
 	if err := errors.Join(limitedErr, freeErr); err != nil {
 		return err
