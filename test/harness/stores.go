@@ -71,16 +71,15 @@ func EachRemoteStore(t *testing.T, test func(t *testing.T, store *Store)) {
 	}
 }
 
-// EachStore runs a test in parallel on the built-in store and on Ceph. backends is the settings to start with.
+// EachStore runs a test in parallel on every store. backends is the settings to start with.
 func EachStore(t *testing.T, test func(t *testing.T, backends string)) {
-	t.Run(builtin, func(t *testing.T) {
-		t.Parallel()
-		test(t, "")
-	})
-	t.Run("ceph", func(t *testing.T) {
-		t.Parallel()
-		test(t, NewCeph(t).Backends())
-	})
+	if slices.Contains(chosenStores(t), builtin) {
+		t.Run(builtin, func(t *testing.T) {
+			t.Parallel()
+			test(t, "")
+		})
+	}
+	EachRemoteStore(t, func(t *testing.T, store *Store) { test(t, store.Backends()) })
 }
 
 // chosenStores returns the names in KEYLEASE_STORES, or else every store that can be had and is not slow.

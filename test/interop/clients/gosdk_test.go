@@ -37,8 +37,12 @@ type goSDK struct {
 	client *s3.Client
 }
 
+// notKept has the names that a store itself does not hold as an object with content, or lists as another.
+var notKept = map[string][]string{"seaweedfs": {"folder/", "back\\slash"}, "versitygw": {"folder/"}}
+
 func (s goSDK) keys(t *testing.T) {
 	names := append([]string{"folder/", " edges ", "back\\slash", "tab\there", "...", "[{^|`}]"}, awkwardNames...)
+	names = slices.DeleteFunc(names, func(name string) bool { return slices.Contains(notKept[s.store], name) })
 	var objects []types.ObjectIdentifier
 	for _, name := range names {
 		harness.Check(t, harness.Put(t, s.client, s.bucket, "in/a/"+name, []byte(name)))

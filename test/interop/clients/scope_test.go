@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"net/http"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -36,17 +37,19 @@ var large = harness.Payload(2*partSize + 1234)
 // scope is a session that may use in/ of one bucket, where the admin has also put out/secret.
 type scope struct {
 	*harness.Server
+	store   string
 	bucket  string
 	session aws.Credentials
 	admin   *s3.Client
 }
 
+// newScope is called in a subtest that is named for its store.
 func newScope(t *testing.T, server *harness.Server) scope {
 	server.Start(t)
 	bucket, admin := server.Bucket(t), server.S3(server.Admin)
 	harness.Check(t, harness.Put(t, admin, bucket, "out/secret", []byte("secret")))
 	t.Cleanup(func() { server.Stop(t) })
-	return scope{server, bucket, server.Session(t, harness.PrefixPolicy(bucket, "in/")), admin}
+	return scope{server, path.Base(t.Name()), bucket, server.Session(t, harness.PrefixPolicy(bucket, "in/")), admin}
 }
 
 func eachScope(t *testing.T, test func(*testing.T, scope)) {

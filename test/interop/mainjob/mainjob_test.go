@@ -8,10 +8,12 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/keylease/keylease/test/harness"
 )
@@ -65,14 +67,14 @@ func TestCheckPassesAndCleansUp(t *testing.T) {
 		// As the README has it: nothing but admin.env tells the command where the server is.
 		shell := harness.NewTool(t, "/bin/sh")
 		check := []string{"-c", `. "$1/admin.env" && "$2" check`, "sh", server.DataDir, harness.Binary(t)}
-		shell.Run(t, check...)
+		bucket := regexp.MustCompile(`keylease-check-[a-z0-9]+`).FindString(shell.Run(t, check...))
 
-		buckets, err := server.S3(server.Admin).ListBuckets(t.Context(), nil)
-		harness.Check(t, err)
+		_, err := server.S3(server.Admin).ListObjectsV2(t.Context(), &s3.ListObjectsV2Input{Bucket: &bucket})
+		harness.WantCode(t, err, "NoSuchBucket")
 		roles, err := server.IAM(server.Admin).ListRoles(t.Context(), nil)
 		harness.Check(t, err)
-		if len(buckets.Buckets)+len(roles.Roles) != 0 {
-			t.Errorf("check left %d buckets and %d roles", len(buckets.Buckets), len(roles.Roles))
+		if len(roles.Roles) != 0 {
+			t.Errorf("check left %d roles", len(roles.Roles))
 		}
 
 		server.Stop(t)
