@@ -77,7 +77,7 @@ func (t *trial) changesAs(plain, awkward string) bool {
 
 // ownNames tries the names under which stores are known to keep uploads, versions and folders.
 func ownNames(t *trial) {
-	for _, key := range []string{".uploads/own", ".sgwtmp/own", "own.versions/own", "own__XLDIR__"} {
+	for _, key := range []string{".uploads/own", ".sgwtmp/own", "own.versions/own", ".snapshot/own/own", "own__XLDIR__"} {
 		t.do(request{method: http.MethodPut, key: key, body: original})
 		if !t.lists(key) || !t.intact("", key) {
 			t.found("has a use of its own for %q", key)
