@@ -54,12 +54,13 @@ func (c *conn) enter(state http.ConnState) {
 	if c.serving = state == http.StateActive; !c.serving {
 		c.endHead()
 	}
+	if state == http.StateIdle {
+		c.touch()
+	}
 	if state == http.StateClosed {
 		c.limit.mu.Lock()
 		defer c.limit.mu.Unlock()
 		delete(c.limit.open, c)
-	} else if state == http.StateIdle {
-		c.touch()
 	}
 }
 

@@ -25,7 +25,8 @@ func TestEveryDescriptorIsAccountedFor(t *testing.T) {
 func TestAGateKeepsItsCountWhenBackendsChange(t *testing.T) {
 	node := New(Resources{Memory: 1 << 30, Files: 1024})
 	node.Divide([]string{"a"})
-	for node.Gate("a").Enter() == nil {
+	for range node.Gate("a").Usage().Size {
+		_ = node.Gate("a").Enter()
 	}
 	node.Divide([]string{"a", "b"})
 	if node.Gate("a").Enter() == nil || node.Gate("b").Enter() != nil {
