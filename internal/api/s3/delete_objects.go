@@ -3,6 +3,7 @@ package s3
 import (
 	"cmp"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"net/http"
 
@@ -42,6 +43,7 @@ func (x *exchange) deleteObjects() error {
 	allowed := s3op.DeleteList{Quiet: x.req.Deletes.Quiet}
 	var conditional []s3op.Delete
 	var denied []undeletedKey
+	var absent []deletedKey
 	for _, entry := range x.req.Deletes.Objects {
 		switch err := x.decide(x.req.DeleteAccess(entry)); {
 		case err == nil && entry.ETag+entry.Size+entry.LastModifiedTime != "":
@@ -49,6 +51,8 @@ func (x *exchange) deleteObjects() error {
 		case err == nil:
 			allowed.Objects = append(allowed.Objects, entry)
 			x.upstream.DeletesVersions = x.upstream.DeletesVersions || backend.IsVersion(entry.VersionID)
+		case errors.Is(err, errNothingToDelete):
+			absent = append(absent, deletedKey{Key: entry.Key})
 		case authz.IsDenial(err), apierr.HasCode(err, "NoSuchKey"):
 			x.Decider.Refuse(x.call, x.principal, err)
 			refusal := apierr.From(err)
@@ -91,6 +95,9 @@ func (x *exchange) deleteObjects() error {
 		if err := x.deleteOnCondition(entry, &result); err != nil {
 			return err
 		}
+	}
+	if !allowed.Quiet {
+		result.Deleted = append(result.Deleted, absent...)
 	}
 	x.wordStoreFailures(result.Errors)
 	result.XMLName, result.Errors = s3Name("DeleteResult"), append(result.Errors, denied...)

@@ -10,6 +10,7 @@ package s3
 
 import (
 	"cmp"
+	"errors"
 	"log/slog"
 	"net/http"
 	"time"
@@ -187,16 +188,19 @@ func (x *exchange) serveOperation() error {
 	if x.req.Deletes != nil {
 		return x.deleteObjects()
 	}
-	if err := x.authorize(); err != nil {
+	if err := x.authorize(); errors.Is(err, errNothingToDelete) {
+		x.client.writeHeader(http.StatusNoContent)
+		return nil
+	} else if err != nil {
 		return err
 	}
 	if answer := ownAnswers[x.req.Op.Name]; answer != nil {
 		return answer(x)
 	}
-	if err := x.vouch(); err != nil {
+	if err := x.attachPayload(); err != nil {
 		return err
 	}
-	if err := x.attachPayload(); err != nil {
+	if err := x.vouch(); err != nil {
 		return err
 	}
 	return x.forward()

@@ -183,11 +183,13 @@ func (p *page) admit(element *node, isFolder bool) (bool, error) {
 	}
 	if isFolder {
 		p.lastFolder = name
-	}
-	p.count++
-	if name.text > p.last.text {
+	} else {
 		p.last = name
 	}
+	if p.lastFolder.text > p.last.text { // folders come apart from keys
+		p.last = p.lastFolder
+	}
+	p.count++
 	return true, nil
 }
 

@@ -1,6 +1,8 @@
 package s3
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -22,7 +24,7 @@ func (x *exchange) decide(access s3op.Access) (err error) {
 	}
 	for _, reading := range x.readings {
 		if reading.UnlessMarker && !x.allows(x.askAbout(reading)) {
-			if isMarker, err := x.isMarker(access.Object); err != nil {
+			if isMarker, err := x.isMarker(&access); err != nil {
 				return err
 			} else if isMarker {
 				x.unlessEmpty = &reading
@@ -53,10 +55,13 @@ func (x *exchange) decideReading(reading s3op.Reading) error {
 		apierr.From(err).Message, reading.Sent, reading.Taken).Because(err)
 }
 
-// isMarker reports whether the store shows, under a folder's name, no content of the object without the slash.
-// It is asked only for a caller who may not touch that object.
-func (x *exchange) isMarker(folder s3op.Object) (bool, error) {
-	resp, err := x.ask("HeadObject", http.MethodHead, folder)
+// errNothingToDelete stands for the success of a delete that the store is not told of.
+var errNothingToDelete = errors.New("there is no such folder marker")
+
+// isMarker reports whether a folder's name holds no content, which could be that of the object without
+// the slash. It is asked only for a caller who may not touch that object.
+func (x *exchange) isMarker(folder *s3op.Access) (bool, error) {
+	resp, err := x.ask("HeadObject", http.MethodHead, folder.Object)
 	if err != nil {
 		return false, err
 	}
@@ -64,12 +69,11 @@ func (x *exchange) isMarker(folder s3op.Object) (bool, error) {
 	switch {
 	case resp.Status >= http.StatusInternalServerError:
 		return false, x.storeFailure("looking for a folder marker", statusError(resp.Status))
-	case resp.Status == http.StatusNotFound, resp.Status == http.StatusOK && resp.Header.Get("Content-Length") == "0":
-		return true, nil
+	case resp.Status == http.StatusNotFound && folder.Action == "s3:DeleteObject":
+		// A store that finds no marker may delete the object instead.
+		return false, cmp.Or(x.requireBucket(), errNothingToDelete)
 	}
-	folder.Key = strings.TrimSuffix(folder.Key, "/")
-	status, err := x.head("HeadObject", folder)
-	return status == http.StatusNotFound, err
+	return resp.Status == http.StatusNotFound || resp.Status == http.StatusOK && resp.Header.Get("Content-Length") == "0", nil
 }
 
 // checkRoot refuses a key that may be one of the store's work files.

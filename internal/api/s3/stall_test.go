@@ -18,6 +18,7 @@ import (
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/backend/local"
+	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/server/servertest"
 	"github.com/keylease/keylease/internal/state/audit"
 	"github.com/keylease/keylease/internal/state/directory"
@@ -33,6 +34,7 @@ func newHandler(t testing.TB, identities *servertest.Server, store backend.Backe
 		Authenticator: authn.New(authn.Config{Directory: identities.Directory()}), Directory: identities.Directory(),
 		Decider:      &authz.Decider{Trail: trail, Log: log, Now: time.Now, AllowAnonymous: true, Observers: observers},
 		Backends:     backend.NewRouter([]backend.Route{{Buckets: []string{"*"}, ExactKeys: true, Backend: store}}),
+		Budgets:      gatewayapi.Budgets{Signed: quota.NewPool("answers", 1<<30)},
 		StallTimeout: stall, Log: log,
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"net/url"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -47,34 +48,35 @@ func (r *Request) CheckVersionIDs() error {
 
 func checkVersionID(id string) error {
 	// Ceph files a version under ID_KEY, and its ids have 31 characters and no underscore.
-	if checkID("versionId", id) != nil || strings.IndexByte(id, '_') == 31 || hidesPath(id, 3) {
+	if checkID("versionId", id) != nil || strings.IndexByte(id, '_') == 31 || hidesPath(id, 0) {
 		return foreignID("versionId")
 	}
 	return nil
 }
 
-// hidesPath reports whether text is a path, as it is or under so many layers of base64, hex or percent signs.
-func hidesPath(text string, layers int) bool {
-	if !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl) {
-		// A real id decodes to noise, which often holds a slash. To leave its folder, noise must climb twice.
+// hidesPath reports whether text is a path, as it is or under up to three layers of base64, hex or percent signs.
+// A real id decodes to noise, which must not be taken for one.
+func hidesPath(text string, layer int) bool {
+	switch isNoise := !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl); {
+	case isNoise: // it often holds a slash, but to leave its folder it must climb twice
 		return strings.Count("/"+strings.NewReplacer("/", "//", `\`, "//").Replace(text)+"/", "/../") > 1
-	}
-	if strings.ContainsAny(text, `/\`) || text == "." || text == ".." {
+	case layer > 1 && len(text) < 16: // so little noise can look like text
+		return strings.Contains(text, "../") || strings.Contains(text, `..\`)
+	case strings.ContainsAny(text, `/\`) || text == "." || text == "..":
 		return true
-	}
-	if layers == 0 {
+	case layer == 3:
 		return false
 	}
-	// Decoders may skip what they do not know, and keep what came before an error.
+	// A decoder of base64 may skip what it does not know.
 	fromBase64, _ := base64.RawStdEncoding.DecodeString(strings.Map(base64Digit, text) + "AAA")
-	fromHex, _ := hex.DecodeString(text)
-	unescaped, _ := url.PathUnescape(text)
-	for _, decoded := range []string{strings.TrimRight(string(fromBase64), "\x00"), string(fromHex), unescaped} {
-		if decoded != "" && decoded != text && hidesPath(decoded, layers-1) {
-			return true
-		}
+	decodings := []string{strings.TrimRight(string(fromBase64), "\x00")}
+	if fromHex, err := hex.DecodeString(text); err == nil {
+		decodings = append(decodings, string(fromHex))
 	}
-	return false
+	if unescaped, err := url.PathUnescape(text); err == nil && unescaped != text {
+		decodings = append(decodings, unescaped)
+	}
+	return slices.ContainsFunc(decodings, func(decoded string) bool { return hidesPath(decoded, layer+1) })
 }
 
 // base64Digit maps both alphabets to the standard one, and drops any other character.

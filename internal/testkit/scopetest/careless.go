@@ -30,7 +30,10 @@ type careless struct {
 	serial    int
 }
 
-type file struct{ version, content, note, tag string }
+type file struct {
+	version, content, note, tag string
+	isDeleteMarker              bool
+}
 
 func (f *file) etag() string { return fmt.Sprintf(`"%x"`, md5.Sum([]byte(f.content))) }
 
@@ -74,6 +77,9 @@ func (c *careless) resolve(name, version string) (string, string) {
 func (c *careless) find(name, version string) *file {
 	for _, f := range slices.Backward(c.objects[name]) {
 		if version == "" || version == "null" || version == f.version {
+			if f.isDeleteMarker {
+				break
+			}
 			return f
 		}
 	}
@@ -92,8 +98,10 @@ func (c *careless) put(w http.ResponseWriter, name string, f file) {
 	w.Header().Set("ETag", f.etag())
 }
 
-func (c *careless) remove(name, version string) {
-	if c.objects[name] = slices.DeleteFunc(c.objects[name], func(f *file) bool { return f.version == version }); len(c.objects[name]) == 0 {
+func (c *careless) remove(w http.ResponseWriter, name, version string) {
+	if bucket, _, _ := strings.Cut(name, "/"); c.versioned[bucket] && version == "" {
+		c.put(w, name, file{isDeleteMarker: true})
+	} else if c.objects[name] = slices.DeleteFunc(c.objects[name], func(f *file) bool { return f.version == version }); len(c.objects[name]) == 0 {
 		delete(c.objects, name)
 	}
 }
@@ -144,7 +152,7 @@ func (c *careless) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case r.Method == http.MethodPut:
 		f.content = content.content
 	case r.Method == http.MethodDelete:
-		c.remove(name, f.version)
+		c.remove(w, name, version)
 	default:
 		if w.Header().Set("X-Amz-Meta-Note", f.note); len(key) > 1 { // some keys have no ETag
 			w.Header().Set("ETag", f.etag())
@@ -172,9 +180,7 @@ func (c *careless) serveBucket(w http.ResponseWriter, r *http.Request, bucket st
 		_ = xml.Unmarshal(body, &list) // it deletes what it understood
 		for _, entry := range list.Object {
 			name, version := c.resolve(bucket+"/"+entry.Key, entry.Version)
-			if f := c.find(name, version); f != nil {
-				c.remove(name, f.version)
-			}
+			c.remove(w, name, version)
 		}
 		fmt.Fprint(w, "<DeleteResult/>")
 	case r.Method == http.MethodGet:

@@ -24,6 +24,9 @@ func (c *careless) list(w http.ResponseWriter, bucket string, query url.Values) 
 	if place, found := pathIn(cmp.Or(query.Get("version-id-marker"), marker)); found {
 		bucket, marker, _ = strings.Cut(place, "/")
 	}
+	if token, err := base64.RawURLEncoding.DecodeString(marker); err == nil && strings.HasPrefix(string(token), bucket+"/") {
+		marker = string(token[len(bucket)+1:])
+	}
 	var detour string // that the marker took, which the keys then repeat
 	if at := strings.LastIndex(marker, "../"); at >= 0 {
 		detour = marker[:at+3]

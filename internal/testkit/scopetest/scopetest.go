@@ -118,9 +118,13 @@ func (w *world) plant(versioned bool) {
 		w.victims = append(w.victims, object{bucket: w.bucket, key: key})
 	}
 	w.victims = append(w.victims, object{bucket: w.other, key: "out/s"})
-	described := map[string]string{"X-Amz-Meta-Note": secret, "X-Amz-Tagging": "note=" + secret}
+	described := map[string]string{"X-Amz-Meta-Note": secret}
 	for i, victim := range w.victims {
 		w.victims[i].id = w.plantSecret(request{bucket: victim.bucket, key: victim.key, header: described}).header.Get("X-Amz-Version-Id")
+		w.direct(request{ // not every store has tags
+			method: http.MethodPut, bucket: victim.bucket, key: victim.key, query: query("tagging", ""),
+			body: strings.Replace(documents["tagging"], "changed", secret, 1),
+		})
 	}
 	for _, key := range []string{"0/" + unnamed, "out/" + unnamed, "out/z/" + unnamed, strings.TrimSuffix(w.folder, "/") + "-2/" + unnamed, "zz/" + unnamed} {
 		w.plantSecret(request{bucket: w.bucket, key: key})
@@ -203,6 +207,9 @@ func (w *world) exercise(requests int) {
 	served := 0
 	for i := 1; i <= requests; i++ {
 		r := w.request()
+		for w.hidesVictim(r) {
+			r = w.request()
+		}
 		got := w.send(r)
 		if got.ok() {
 			served++
@@ -227,6 +234,15 @@ func (w *world) exercise(requests int) {
 	if served < requests/10 || served > requests*9/10 {
 		w.t.Errorf("%d of %d requests were served; the mix no longer tests both outcomes", served, requests)
 	}
+}
+
+// hidesVictim reports a write into a folder that has a victim's name. In a store that keeps objects
+// as files the two hide each other, which no gateway can prevent.
+func (w *world) hidesVictim(r request) bool {
+	return (r.method == http.MethodPut || r.method == http.MethodPost) && slices.ContainsFunc(w.victims, func(victim object) bool {
+		rest, below := strings.CutPrefix(strings.TrimLeft(strings.ReplaceAll(r.key, `\`, "/"), "/"), victim.key+"/")
+		return below && strings.Trim(rest, "/") != ""
+	})
 }
 
 func (w *world) send(r request) answer {

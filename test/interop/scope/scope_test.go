@@ -26,6 +26,10 @@ func run(t *testing.T, store scopetest.Endpoint, requests int) {
 func TestAScopeHolds(t *testing.T) {
 	t.Run("scripted", func(t *testing.T) { run(t, scopetest.StartCareless(t), 600) })
 	harness.EachRemoteStore(t, func(t *testing.T, store *harness.Store) {
-		run(t, scopetest.Endpoint{URL: store.Endpoint, Key: store.Key}, 300)
+		requests := 300
+		if store.Name == "swift" {
+			requests = 100 // it is several times slower
+		}
+		run(t, scopetest.Endpoint{URL: store.Endpoint, Key: store.Key}, requests)
 	})
 }
