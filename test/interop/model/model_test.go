@@ -50,6 +50,8 @@ type game struct {
 	*world
 	held   []*credential
 	worked map[string]int
+	// disabled has the ids of keys that stay ended even with a new secret.
+	disabled []string
 }
 
 func (g *game) failf(format string, args ...any) {
@@ -111,7 +113,7 @@ func (g *game) receive(maker, made *credential) {
 	}
 	if made.isLongTerm() { // a rotation ends the old secret and its sessions
 		g.end(func(c *credential) bool { return c.keyID == made.keyID })
-		g.keys = append(g.keys, made)
+		g.keys, made.ended = append(g.keys, made), slices.Contains(g.disabled, made.keyID)
 	}
 	g.held = append(g.held, made)
 	g.history = append(g.history, fmt.Sprintf("  gives credential %d, as %s", len(g.held)-1, made.actsAs))
@@ -133,6 +135,11 @@ func (g *game) revoke() {
 	case kind == 0:
 		request = object{"user": g.names[victim.user], "disable_keys": true}
 		g.end(func(c *credential) bool { return c.user == victim.user })
+		for _, key := range g.keys {
+			if key.user == victim.user {
+				g.disabled = append(g.disabled, key.keyID)
+			}
+		}
 	case kind < 3 && strings.HasPrefix(victim.actsAs, "role"):
 		request = object{"role": g.names[victim.actsAs]}
 		g.end(func(c *credential) bool { return slices.Contains(c.chain, victim.actsAs) })
