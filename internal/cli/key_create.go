@@ -12,6 +12,7 @@ import (
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/shell"
 	"github.com/keylease/keylease/internal/base/textfile"
 	"github.com/keylease/keylease/internal/service/keys"
@@ -166,9 +167,11 @@ func (a *app) keyImportCommand() *cobra.Command {
 		if request.KeySpec, err = flags.read(command); err != nil {
 			return err
 		}
-		if request.SecretAccessKey.String, err = textfile.ReadSecret(*secretFile); err != nil {
+		saved, err := textfile.ReadSecret(*secretFile)
+		if err != nil {
 			return fmt.Errorf("--secret-file: %w", err)
 		}
+		request.SecretAccessKey.String = secret.New(strings.TrimSpace(saved.Reveal())) // a key's secret has no spaces
 		server, err := connect(command.Context())
 		if err != nil {
 			return err
