@@ -66,9 +66,12 @@ func (m *Member) beat(ctx context.Context, timeout time.Duration) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	m.self.Beat++
-	previous, err := m.db.PutNode(ctx, m.self)
-	if err == nil {
-		err = m.noticeRewind(ctx, previous, m.roster.ownBeat.Load())
+	renewed, err := m.db.RenewNode(ctx, m.self, m.roster.ownBeat.Load())
+	if err == nil && !renewed {
+		// In this order, so that this node's row shows a writer the rewind until the others are back.
+		if err = m.restoreRoster(ctx); err == nil {
+			err = m.db.PutNode(ctx, m.self)
+		}
 	}
 	if err == nil {
 		m.roster.ownBeat.Store(m.self.Beat)

@@ -70,18 +70,15 @@ func (m *Member) nodes(ctx context.Context) ([]database.Node, error) {
 	if err != nil || stored >= written {
 		return nodes, err
 	}
-	if err := m.noticeRewind(ctx, stored, written); err != nil {
+	if err := m.restoreRoster(ctx); err != nil {
 		return nil, err
 	}
 	return m.db.Nodes(ctx)
 }
 
-// noticeRewind compares this node's stored beat with the one that it wrote. If the table has gone
-// back in time, it may lack nodes that still hold a lease, so the rows that were last seen are put back.
-func (m *Member) noticeRewind(ctx context.Context, stored, written int64) error {
-	if stored >= written {
-		return nil
-	}
+// restoreRoster puts back the rows that were last seen. It is for when this node's own row is older than
+// it should be: the table may have gone back in time, and lack nodes that still hold a lease.
+func (m *Member) restoreRoster(ctx context.Context) error {
 	for _, seen := range m.roster.seen() {
 		if seen.ID == m.id {
 			continue

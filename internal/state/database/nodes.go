@@ -27,17 +27,25 @@ func (n *Node) values() []any {
 	return []any{n.ID, n.Name, n.Release, n.Started.UnixMilli(), (n.Lease + n.Grace).Milliseconds(), n.Grace.Milliseconds(), n.Beat, n.Version}
 }
 
-// PutNode adds a node or renews it. It returns the beat that its row had, or 0 if it had no row.
-func (d *DB) PutNode(ctx context.Context, node Node) (previous int64, err error) {
-	err = d.db.QueryRowContext(ctx, `WITH previous AS (SELECT beat FROM nodes WHERE id = $1) `+insertNode+`
-		ON CONFLICT (id) DO UPDATE SET beat = excluded.beat, version = excluded.version
-		RETURNING COALESCE((SELECT beat FROM previous), 0)`, node.values()...).Scan(&previous)
-	return previous, err
+// PutNode adds a node, or overwrites its beat and version.
+func (d *DB) PutNode(ctx context.Context, node Node) error {
+	_, err := d.db.execRepeatably(ctx, insertNode+` ON CONFLICT (id) DO UPDATE SET beat = excluded.beat, version = excluded.version`, node.values()...)
+	return err
+}
+
+// RenewNode is PutNode if the node's row has the given beat or a later one, and otherwise reports false.
+func (d *DB) RenewNode(ctx context.Context, node Node, written int64) (renewed bool, err error) {
+	result, err := d.db.execRepeatably(ctx, `UPDATE nodes SET beat = $2, version = $3 WHERE id = $1 AND beat >= $4`, node.ID, node.Beat, node.Version, written)
+	if err != nil {
+		return false, err
+	}
+	rows, err := result.RowsAffected()
+	return rows == 1, err
 }
 
 // RestoreNode puts back a node's row, unless it has one.
 func (d *DB) RestoreNode(ctx context.Context, node Node) error {
-	_, err := d.db.ExecContext(ctx, insertNode+` ON CONFLICT DO NOTHING`, node.values()...)
+	_, err := d.db.execRepeatably(ctx, insertNode+` ON CONFLICT DO NOTHING`, node.values()...)
 	return err
 }
 

@@ -2,8 +2,12 @@ package directory
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"strings"
 	"time"
+
+	"github.com/keylease/keylease/internal/base/apierr"
 )
 
 // A notice tells every node to forget what it has learnt from the store about a bucket. Notices are
@@ -36,10 +40,15 @@ func lastNotice(view *View, bucket string) time.Time {
 
 // GiveNotice returns once LastNotice has changed on every node.
 func (d *Directory) GiveNotice(ctx context.Context, bucket string) error {
-	return d.Update(ctx, func(tx *Tx) error {
+	err := d.Update(ctx, func(tx *Tx) error {
 		tx.GiveNotice(bucket)
 		return nil
 	})
+	if nodes, ok := errors.AsType[Unconfirmed](err); ok {
+		// The caller's own change is still to come, so it must not hear that one is stored.
+		return apierr.Unavailable("Word from "+strings.Join(nodes, ", "), nodes)
+	}
+	return err
 }
 
 // GiveNotice makes a notice part of the change.

@@ -64,3 +64,15 @@ func TestASlowChangeThatIsAlwaysOvertakenIsRefused(t *testing.T) {
 		t.Errorf("got %v, and the groups %v", err, groups)
 	}
 }
+
+func TestAnUrgentChangeSkipsTheQueue(t *testing.T) {
+	f := newFork(t)
+	defer f.node.BlockQueue()()
+	f.must(f.node.UpdateUrgently(t.Context(), func(tx *directory.Tx) error {
+		tx.SetKeyDisabled("on", true)
+		return nil
+	}))
+	if !directory.Keys.Get(directorytest.View(t, f.node), "on").Disabled {
+		t.Error("the key is not disabled")
+	}
+}

@@ -3,6 +3,7 @@
 package cluster_test
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -147,15 +148,52 @@ func TestFailoverDuringAnUpgrade(t *testing.T) {
 	l.check(t, c.nodes)
 }
 
+func TestARevocationWaitsForANodeWhoseRowWasLost(t *testing.T) {
+	c := startCluster(t, harness.SharedRig(t, "postgres"), 3*time.Second, "")
+	session, direct := c.nodes[0].Session(t, allowS3), &harness.Rig{Vars: map[string]string{"POSTGRES_URL": c.database}}
+	// Ten beats of each leave time for every node to have seen the others.
+	beats := harness.Query[int](t, direct, "SELECT max(beat) FROM nodes")
+	harness.Eventually(t, func() error {
+		if harness.Query[int](t, direct, "SELECT min(beat) FROM nodes") < beats+10 {
+			return errors.New("the nodes have not polled")
+		}
+		return nil
+	})
+	c.links[2].open.Lock()
+	defer c.links[2].open.Unlock()
+	// The table as a standby would have it, from before that node started.
+	away := "'% " + strings.TrimPrefix(c.nodes[2].S3URL, "http://") + "'"
+	harness.Query[any](t, direct, "WITH lost AS (DELETE FROM nodes WHERE name LIKE "+away+") UPDATE nodes SET beat = 1 WHERE name NOT LIKE "+away)
+	c.nodes[0].Revoke(t, session)
+	wantOnAll(t, c.nodes[2:], session, "ServiceUnavailable")
+}
+
+func (c *cluster) emptyDatabase(t *testing.T, rig *harness.Rig) {
+	name, _, _ := strings.Cut(c.database[strings.LastIndex(c.database, "/")+1:], "?")
+	harness.Query[any](t, rig, fmt.Sprintf("DROP DATABASE %s WITH (FORCE)", name))
+	harness.Query[any](t, rig, "CREATE DATABASE "+name)
+}
+
+func TestRestoreEndsTheSessionsThatNodesHaveCached(t *testing.T) {
+	rig := harness.SharedRig(t, "postgres")
+	c := startCluster(t, rig, 3*time.Second, "")
+	session, tool := c.nodes[0].Session(t, allowS3), c.nodes[0].Process.With("KEYLEASE_DATA_DIR="+t.TempDir())
+	wantOnAll(t, c.nodes, session, accepted)
+	tool.Run(t, "backup", "saved.db")
+	c.emptyDatabase(t, rig)
+	tool.Run(t, "restore", "--end-sessions", "saved.db")
+	for _, node := range c.nodes {
+		awaitAnswer(t, node, session, "InvalidToken")
+	}
+}
+
 func TestRestoreUnderRunningNodes(t *testing.T) {
 	rig := harness.SharedRig(t, "postgres")
 	c := startCluster(t, rig, 3*time.Second, "")
 	tool := c.nodes[0].Process.With("KEYLEASE_DATA_DIR=" + t.TempDir())
 	l := c.takeAccessAway(t, func() { tool.Run(t, "backup", "saved.db") })
 
-	name, _, _ := strings.Cut(c.database[strings.LastIndex(c.database, "/")+1:], "?")
-	harness.Query[any](t, rig, fmt.Sprintf("DROP DATABASE %s WITH (FORCE)", name))
-	harness.Query[any](t, rig, "CREATE DATABASE "+name)
+	c.emptyDatabase(t, rig)
 	tool.Run(t, "restore", "saved.db")
 
 	l.check(t, c.nodes)
