@@ -3,6 +3,7 @@ package database
 import (
 	"context"
 	"database/sql"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -47,6 +48,9 @@ func (d *DB) Changes(ctx context.Context, since int64) (changes Changes, err err
 	return changes, err
 }
 
+// errRefused stands in for a change's own error, which may look like a lost connection.
+var errRefused = errors.New("the change was refused")
+
 // Update makes one change, all or nothing, while other writers wait. It gives change whatever the
 // caller has missed after version since, and the version that this change will have. If change
 // returns no records, no version is used. change must not call the database. It is called again if
@@ -56,7 +60,7 @@ func (d *DB) Update(ctx context.Context, since int64, change func(missed Changes
 	var refusal error
 	work := func(ctx context.Context, tx *sql.Tx, allow func(time.Duration)) error {
 		if refusal != nil {
-			return nil // only the end of the last try was lost, and the refusal stands
+			return errRefused // it stands, though the last try also ran out of time
 		}
 		missed, err := lockHead(ctx, tx, since)
 		if err != nil {
@@ -70,7 +74,9 @@ func (d *DB) Update(ctx context.Context, since int64, change func(missed Changes
 		}
 		version := nextVersion(missed.Version)
 		var records []Record
-		if records, refusal = change(missed, version); refusal != nil || len(records) == 0 {
+		if records, refusal = change(missed, version); refusal != nil {
+			return errRefused
+		} else if len(records) == 0 {
 			return nil
 		}
 		sent = version
