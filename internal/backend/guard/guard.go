@@ -71,7 +71,9 @@ func (s *Store) do(ctx context.Context, req *backend.Request) (*backend.Response
 	if err := s.requireVersions(ctx, req); err != nil {
 		return nil, err
 	}
-	if name := subresourceOf(req); name != "" && req.Method == http.MethodGet {
+	if name := subresourceOf(req); name == "location" && req.Method == http.MethodGet {
+		return s.locate(ctx, req)
+	} else if name != "" && req.Method == http.MethodGet {
 		return s.readSubresource(ctx, req, name)
 	} else if name != "" {
 		return s.changeSubresource(ctx, req, name)
