@@ -3,7 +3,7 @@ import org.apache.hadoop.ozone.MiniOzoneCluster;
 import org.apache.hadoop.ozone.s3.Gateway;
 import org.apache.hadoop.ozone.s3.OzoneConfigurationHolder;
 
-/** Ozone's managers, one datanode and its S3 gateway on port 9878, for the rig of that name. */
+/** Ozone's managers, three datanodes and its S3 gateway on port 9878, for the rig of that name. */
 class Ozone {
   public static void main(String[] args) throws Exception {
     OzoneConfiguration settings = new OzoneConfiguration();
@@ -12,7 +12,8 @@ class Ozone {
     settings.set("hdds.datanode.volume.min.free.space", "100MB");
     settings.set("ozone.scm.container.size", "256MB");
     settings.set("ozone.scm.block.size", "32MB");
-    MiniOzoneCluster cluster = MiniOzoneCluster.newBuilder(settings).setNumDatanodes(1).build();
+    // A write that names the class STANDARD gets three replicas, whatever the default.
+    MiniOzoneCluster cluster = MiniOzoneCluster.newBuilder(settings).setNumDatanodes(3).build();
     cluster.waitForClusterToBeReady();
     OzoneConfigurationHolder.setConfiguration(cluster.getConf());
     if (new Gateway().execute(args) != 0) {

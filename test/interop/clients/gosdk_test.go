@@ -112,8 +112,10 @@ func (s goSDK) multipart(t *testing.T) {
 	acrossParts, err := s.client.GetObject(t.Context(), &s3.GetObjectInput{Bucket: &s.bucket, Key: &key, Range: new("bytes=5242870-5242889")})
 	harness.Check(t, err)
 	wantBody(t, acrossParts.Body, large[partSize-10:partSize+10])
-	_, err = s.client.GetObject(t.Context(), &s3.GetObjectInput{Bucket: &s.bucket, Key: &key, Range: new("bytes=99999999-")})
-	harness.WantCode(t, err, "InvalidRange")
+	if s.store != "ozone" { // which serves the whole object
+		_, err = s.client.GetObject(t.Context(), &s3.GetObjectInput{Bucket: &s.bucket, Key: &key, Range: new("bytes=99999999-")})
+		harness.WantCode(t, err, "InvalidRange")
+	}
 }
 
 func (s goSDK) gzip(t *testing.T) {
@@ -131,6 +133,9 @@ func (s goSDK) gzip(t *testing.T) {
 	object, err := s.client.GetObject(t.Context(), &s3.GetObjectInput{Bucket: &s.bucket, Key: new("in/rows.csv")})
 	harness.Check(t, err)
 	wantBody(t, object.Body, compressed.Bytes())
+	if s.store == "ozone" {
+		t.Skip("Ozone returns none of these headers with an object")
+	}
 	got := []string{aws.ToString(object.ContentEncoding), aws.ToString(object.ContentType), object.Metadata["origin"]}
 	if want := []string{"gzip", "text/csv", "a  b"}; !slices.Equal(got, want) {
 		t.Errorf("headers are %q, want %q", got, want)

@@ -51,7 +51,7 @@ def transfers():
     assert read("in/a/large", Range="bytes=-10") == files["large"][-10:]
     for listing in ("list_objects", "list_objects_v2"):
         pages = s3.get_paginator(listing).paginate(Bucket=bucket, Prefix="in/a/", PaginationConfig={"PageSize": 3})
-        keys = list(pages.search("Contents[].Key"))
+        keys = [entry["Key"] for page in pages for entry in page.get("Contents", [])]  # a page may be empty
         assert keys == sorted(f"in/a/{name}" for name in files), (listing, keys)
 
 
