@@ -4,6 +4,8 @@ package kerberos
 
 import (
 	"errors"
+	"fmt"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -36,4 +38,17 @@ func TestAPrincipalsKeyPausesAndCanBeBlocked(t *testing.T) {
 	harness.WantCode(t, err, "InvalidAccessKeyId")
 	operator.Run(t, "subject", "unblock", "kerberos:bob")
 	harness.WantObject(t, server.S3(getsecret(t, bob, "--replace")), bucket, "a", []byte("hello"))
+}
+
+func TestASignInIsKnownOnAnotherNodeAtOnce(t *testing.T) {
+	kdc := harness.SharedRig(t, "kerberos")
+	shared := settings + fmt.Sprintf("store: {url: %q}\nkms: {file: %q}\n",
+		harness.NewDatabase(t, harness.SharedRig(t, "postgres")), filepath.Join(t.TempDir(), "master.key"))
+	server, other := harness.Start(t, shared, kdc.Env()...), harness.Start(t, shared, kdc.Env()...)
+	bob := kinit(t, kdc, server, "bob", "bob-password")
+	bob.Fail(t, "has no key", "getsecret", "--renew")
+	if said := other.CLI(t, server.Admin).Run(t, "subject", "block", "kerberos:BOB@example.test"); !strings.Contains(said, "Blocked kerberos:bob@EXAMPLE.TEST") {
+		t.Errorf("block said: %s", said)
+	}
+	bob.Fail(t, "blocked", "getsecret")
 }
