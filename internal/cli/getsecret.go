@@ -85,6 +85,7 @@ func (a *app) getsecret(ctx context.Context, f getsecretFlags) error {
 		shell.Export("AWS_SECRET_ACCESS_KEY", key.SecretAccessKey.Reveal()),
 		"unset AWS_SESSION_TOKEN",
 		shell.Export("AWS_REGION", server.aws.Region),
+		shell.Export("AWS_DEFAULT_REGION", server.aws.Region),
 		shell.Export("AWS_ENDPOINT_URL", server.endpointURL),
 	}, "\n")+"\n")
 }
