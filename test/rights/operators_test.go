@@ -100,3 +100,14 @@ func TestAnOwnPolicyMayHaveALaterBuiltinsName(t *testing.T) {
 		t.Error("a built-in policy that is in use has been replaced")
 	}
 }
+
+func TestHidingABuiltinNeedsTheRightToAttach(t *testing.T) {
+	s := start(t)
+	author := s.AddUser("author", allow("iam:CreatePolicy", "*"))
+	for name, code := range map[string]string{"mine": "", "awsdenyall": denied, "ReadOnlyAccess": denied} {
+		_, err := s.IAM(author).CreatePolicy(t.Context(), &iam.CreatePolicyInput{PolicyName: &name, PolicyDocument: aws.String(servertest.Policy(allowAll))})
+		s.want(err, code)
+	}
+	s.mustApply("users: {author: {policies: [AWSDenyAll]}}")
+	s.want(s.read(author), denied)
+}

@@ -40,19 +40,23 @@ func (o *Operator) uses(policyName string, kind iamrules.Kind, start string) ite
 	return slices.Values(slices.CompactFunc(uses, func(a, b iamrules.Use) bool { return a.Name == b.Name }))
 }
 
-// authorizeGranted asks for the right to attach a policy that a grant names already: to make it is to attach it.
-// No IAM group stands for a provider's, so the right must hold for every group.
-func (o *Operator) authorizeGranted(ctx context.Context, name, arn string) error {
+// authorizeName asks for the right to attach a policy whose name already has a meaning. To make one that a grant names is
+// to attach it, and one that hides a built-in goes to whomever an access file next gives the built-in.
+// No IAM group stands for those, so the right must hold for every group.
+func (o *Operator) authorizeName(ctx context.Context, name, arn string) error {
 	var grantees []string
 	for _, grant := range o.service.Rules.GrantsOf(o.view, name) {
 		grantees = append(grantees, grant.Name())
 	}
-	if grantees == nil {
+	a := ask{action: "AttachGroupPolicy", arn: iamrules.Group.ARN(o.view, "/", "*"), policyARN: arn}
+	switch taken := o.view.Policy(name); {
+	case grantees != nil:
+		a.target = "policy " + name + ", which is granted to " + strings.Join(grantees, ", ")
+	case taken != nil && taken.IsLaterBuiltin():
+		a.target = "policy " + name + ", which would hide the built-in one"
+	default:
 		return nil
 	}
-	_, err := o.authorize(ctx, ask{
-		action: "AttachGroupPolicy", arn: iamrules.Group.ARN(o.view, "/", "*"), policyARN: arn,
-		target: "policy " + name + ", which is granted to " + strings.Join(grantees, ", "),
-	})
+	_, err := o.authorize(ctx, a)
 	return err
 }

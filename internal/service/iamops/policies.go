@@ -37,7 +37,7 @@ func policyName(p *directory.Policy) string { return p.Name }
 // CreatePolicy makes a managed policy whose first version is text.
 func (o *Operator) CreatePolicy(ctx context.Context, draft Draft, description, text string) (*directory.Policy, error) {
 	p, a := &directory.Policy{Description: description}, draft.ask(o.view, "CreatePolicy", iamrules.Policy)
-	if err := o.authorizeGranted(ctx, draft.Name, a.arn); err != nil {
+	if err := o.authorizeName(ctx, draft.Name, a.arn); err != nil {
 		return nil, err
 	}
 	return p, o.changeWithDocument(ctx, a, text, policy.Identity, func(tx *directory.Tx, document *directory.Document) error {
