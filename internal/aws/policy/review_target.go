@@ -22,7 +22,7 @@ func (s *statementParser) reviewActions() {
 	if s.out.notAction && s.out.Effect == Allow {
 		s.warn(s.source.get("NotAction"), "Allow with NotAction allows every other action, those of IAM included; list the actions instead")
 	}
-	reach := s.out.s3Reach()
+	reach := s.out.reach()
 	for i, at := range s.actionItems {
 		if s.heardEnough() {
 			return
@@ -38,6 +38,8 @@ func (s *statementParser) reviewActions() {
 		case s.out.notAction:
 		case s.Kind == Trust && !slices.ContainsFunc(actions, func(a vocabulary.Action) bool { return a.Service == "sts" }):
 			s.warn(at, "a trust policy decides only sts actions; put %s in the role's permissions", quote(at.Text))
+		case s.Kind == Bucket && !slices.ContainsFunc(actions, func(a vocabulary.Action) bool { return a.Service == "s3" }):
+			s.warn(at, "a bucket policy decides only s3 actions; put %s in the caller's own policies", quote(at.Text))
 		case s.Kind == Trust || s.out.notResource || slices.ContainsFunc(actions, reach.suits):
 		case s.Kind == Bucket:
 			s.misses(at, "%s acts on %s", quote(at.Text), describeTarget(actions[0]))
@@ -47,17 +49,19 @@ func (s *statementParser) reviewActions() {
 	}
 }
 
-// reach is the kinds of S3 resource that a statement's Resource can match.
-type reach struct{ buckets, objects, service bool }
+// reach is the kinds of resource that a statement's Resource can match.
+type reach struct{ everything, allOfS3, buckets, objects, users, subjects bool }
 
-func (s *Statement) s3Reach() reach {
+func (s *Statement) reach() reach {
 	var r reach
 	for i := range s.resources {
 		arn := &s.resources[i]
-		if arn.everything || arn.mayBe("s3") && arn.resource.isStar() {
-			return reach{true, true, true}
+		if arn.everything {
+			return reach{everything: true}
 		}
+		r.users, r.subjects = r.users || arn.mayBe("iam"), r.subjects || arn.mayBe("keylease")
 		if arn.mayBe("s3") {
+			r.allOfS3 = r.allOfS3 || arn.resource.isStar()
 			slash := slices.ContainsFunc(arn.resource.parts, func(p part) bool { return p.kind == literal && strings.Contains(p.text, "/") })
 			r.buckets = r.buckets || !slash
 			r.objects = r.objects || slash || arn.resource.has(anyText)
@@ -67,7 +71,8 @@ func (s *Statement) s3Reach() reach {
 }
 
 func (r reach) suits(action vocabulary.Action) bool {
-	return action.Service != "s3" || r.service || action.OnBucket && r.buckets || action.OnObject && r.objects
+	return r.everything || action.Service == "iam" || action.Service == "sts" || action.Service == "s3" && r.allOfS3 ||
+		action.OnBucket && r.buckets || action.OnObject && r.objects || action.OnUser && r.users || action.OnSubject && r.subjects
 }
 
 func describeTarget(action vocabulary.Action) string {
@@ -76,6 +81,12 @@ func describeTarget(action vocabulary.Action) string {
 		return "a bucket, and no Resource here is one; add arn:aws:s3:::BUCKET, with no slash"
 	case action.OnObject:
 		return "objects, and no Resource here is one; add arn:aws:s3:::BUCKET/*"
+	case action.OnUser:
+		return "users, roles or subjects, and no Resource here is one; add arn:aws:iam:::user/NAME"
+	case action.OnSubject:
+		return "a subject, and no Resource here is one; add arn:aws:keylease:::subject/PROVIDER:SUBJECT"
+	case action.Service != "s3":
+		return `everything at once; give it "Resource": "*"`
 	}
 	return `no bucket or object; give it "Resource": "*"`
 }

@@ -58,6 +58,10 @@ func TestSlipsOnlyWarn(t *testing.T) {
 		document(when("Allow", `"StringEquals":{‸"jwt:email":"a/*"}`)):             "StringLike",
 		document(when("Allow", `"ForAllValues:StringEquals":{‸"jwt:groups":"a"}`)): "absent",
 		document(when("Deny", `"Bool":{‸"aws:MultiFactorAuthPresent":false}`)):     "BoolIfExists",
+		markAction("keylease:Apply", "arn:aws:iam:::user/admin"):                   "acts on everything at once",
+		markAction("keylease:BlockSubject", "arn:aws:iam:::user/*"):                "acts on a subject",
+		markAction("keylease:*Key", "arn:aws:s3:::*"):                              "acts on users, roles or subjects",
+		markAction("keylease:UnlockBucket", "arn:aws:s3:::b/*"):                    "acts on a bucket",
 		markAction("s3:GetObject", "arn:aws:iam:::user/*"):                         "acts on objects",
 		document(`{"Effect":"Allow","Action":["s3:ListBucket","s3:GetObject"],"Resource":"*",
 			"Condition":{"StringLike":{‸"s3:prefix":"a/*"}}}`): "always absent for s3:GetObject",
@@ -77,6 +81,11 @@ func TestTrustPolicySlips(t *testing.T) {
 	} {
 		warning(t, policy.Options{Kind: policy.Trust}, document(statement), message)
 	}
+}
+
+func TestABucketPolicyDecidesOnlyS3(t *testing.T) {
+	statement := `{"Effect":"Deny","Principal":"*","Action":‸"keylease:UnlockBucket","Resource":"arn:aws:s3:::b"}`
+	warning(t, policy.Options{Kind: policy.Bucket}, document(statement), "only s3 actions")
 }
 
 func TestSoundPoliciesHaveNoWarnings(t *testing.T) {

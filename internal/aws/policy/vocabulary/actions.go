@@ -9,8 +9,8 @@ import (
 	"github.com/keylease/keylease/internal/base/spelling"
 )
 
-// actionTable has a line for each action: its name, then the kinds of S3 ARN that it takes. A
-// keylease: action is followed instead by the actions whose work it can do, or by "unlike-iam".
+// actionTable has a line for each action: its name, then the kinds of ARN that an s3: or keylease:
+// action takes. A keylease: action ends with the actions whose work it can do, or with "unlike-iam".
 // The s3 and sts names are those of AWS's Service Authorization Reference, and the sign-ins by
 // certificate, custom token and LDAP; the iam names are the operations of its API, and PassRole.
 //
@@ -26,6 +26,8 @@ type Action struct {
 	Lower              string // "s3:getobject"
 	Service            string
 	OnBucket, OnObject bool
+	// OnUser, which stands for roles too, and OnSubject are set only for keylease: actions.
+	OnUser, OnSubject bool
 	// Equivalents are the actions of AWS whose work a keylease: action can do.
 	Equivalents []string
 }
@@ -41,12 +43,13 @@ func readActions() ([]Action, map[string]string) {
 		name := fields[0]
 		service, _, _ := strings.Cut(name, ":")
 		lower[name] = strings.ToLower(name)
-		if service == "keylease" && len(fields) == 1 {
+		if last := fields[len(fields)-1]; service == "keylease" && last != "unlike-iam" && (last == name || !strings.Contains(last, ":")) {
 			panic(name + " must be followed in actions.txt by the actions whose work it can do, or by unlike-iam")
 		}
 		actions = append(actions, Action{
 			Name: name, Lower: lower[name], Service: service,
 			OnBucket: slices.Contains(fields, "bucket"), OnObject: slices.Contains(fields, "object"),
+			OnUser: slices.Contains(fields, "user"), OnSubject: slices.Contains(fields, "subject"),
 			Equivalents: slices.DeleteFunc(slices.Clone(fields[1:]), func(field string) bool { return !strings.Contains(field, ":") }),
 		})
 	}
