@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
 	"github.com/keylease/keylease/test/harness"
 )
 
@@ -26,21 +27,24 @@ const (
 func TestMain(m *testing.M) { harness.Main(m) }
 
 func TestRightsNeverGrow(t *testing.T) {
-	server := harness.Start(t, "managed_keys: {enabled: true, allow_import: true}")
+	issuer := oidctest.Start(t)
+	server := harness.Start(t, issuer.Settings(guestGrants())+"managed_keys: {enabled: true, allow_import: true}")
 	worked, played := map[string]int{}, uint64(0)
 	for seed := range *seeds {
-		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
-			played++
-			g := &game{world: newWorld(t, server, seed), worked: map[string]int{}}
-			g.play()
-			for name, count := range g.worked {
-				worked[name] += count
-			}
-		})
+		for _, player := range []string{"first", "guest"} {
+			t.Run(fmt.Sprint(player, ",seed=", seed), func(t *testing.T) {
+				played++
+				g := &game{world: newWorld(client{t, server}, issuer, seed, player), worked: map[string]int{}}
+				g.play(player)
+				for name, count := range g.worked {
+					worked[name] += count
+				}
+			})
+		}
 	}
 	t.Log("moves that worked:", worked)
 	for _, m := range slices.Concat(signedMoves, consoleMoves) {
-		if played == *seeds && !m.forbidden && worked[m.name] == 0 {
+		if played == 2*(*seeds) && !m.forbidden && worked[m.name] == 0 {
 			t.Errorf("%q never worked, so it tests nothing", m.name)
 		}
 	}
@@ -59,7 +63,7 @@ func (g *game) failf(format string, args ...any) {
 	g.t.Fatalf("%s, after:%s", fmt.Sprintf(format, args...), strings.Join(g.history, "\n"))
 }
 
-func (g *game) play() {
+func (g *game) firstOfUser() *credential {
 	first, limit := g.managedKey(g.root(), "first", g.somePolicy()), document(g.someOf(2)...)
 	if g.keys = append(g.keys, first); g.random.IntN(3) > 0 {
 		first = g.accessKey(g.root(), "first")
@@ -67,11 +71,17 @@ func (g *game) play() {
 	if g.random.IntN(4) == 0 {
 		first = g.assumeRole(first, "", limit)
 	}
+	return first
+}
+
+func (g *game) play(player string) {
+	first := map[string]func() *credential{"first": g.firstOfUser, "guest": g.firstOfGuest}[player]()
 	first.ceiling = g.measure(first)
 	g.held = []*credential{first}
 	for range steps {
 		if g.random.IntN(100) == 0 {
 			g.revoke()
+			g.checkAll()
 		} else {
 			g.step(g.random.IntN(len(g.held)))
 		}
@@ -128,18 +138,26 @@ func (g *game) end(covers func(*credential) bool) {
 	}
 }
 
+// disable ends all that began with a user, keys included.
+func (g *game) disable(user string) {
+	g.end(func(c *credential) bool { return c.user == user })
+	for _, key := range g.keys {
+		if key.user == user {
+			g.disabled = append(g.disabled, key.keyID)
+		}
+	}
+}
+
 func (g *game) revoke() {
 	victim := pick(g.world, g.held...)
 	var request object
 	switch kind := g.random.IntN(5); {
+	case victim.user == "guest" && g.random.IntN(2) == 0:
+		pick(g.world, g.dropGroup, g.dropGroup, g.block)()
+		return
 	case kind == 0:
-		request = object{"user": g.names[victim.user], "disable_keys": true}
-		g.end(func(c *credential) bool { return c.user == victim.user })
-		for _, key := range g.keys {
-			if key.user == victim.user {
-				g.disabled = append(g.disabled, key.keyID)
-			}
-		}
+		request = g.owned(victim.user, object{"disable_keys": true})
+		g.disable(victim.user)
 	case kind < 3 && strings.HasPrefix(victim.actsAs, "role"):
 		request = object{"role": g.names[victim.actsAs]}
 		g.end(func(c *credential) bool { return slices.Contains(c.chain, victim.actsAs) })
@@ -147,12 +165,11 @@ func (g *game) revoke() {
 		request = object{"access_key_id": victim.AccessKeyID}
 		g.end(func(c *credential) bool { return slices.Contains(c.chain, victim.AccessKeyID) })
 	default:
-		request = object{"user": g.names[victim.user]}
+		request = g.owned(victim.user, object{})
 		g.end(func(c *credential) bool { return c.user == victim.user && !c.isLongTerm() })
 	}
 	g.history = append(g.history, fmt.Sprint("the administrator revokes ", request))
 	g.must(g.admin(g.root(), "POST /revocations", request))
-	g.checkAll()
 }
 
 func (g *game) checkAll() {

@@ -64,7 +64,7 @@ func (w *world) accessKey(c *credential, user string) *credential {
 }
 
 func (w *world) managedKey(c *credential, user, policy string) *credential {
-	return w.retrieve(c, user, w.admin(c, "POST /keys", object{"user": w.names[user], "policy": policy}))
+	return w.retrieve(c, user, w.admin(c, "POST /keys", w.owned(user, object{"policy": policy})))
 }
 
 func (w *world) retrieve(c *credential, user string, made answer) *credential {
@@ -119,7 +119,7 @@ var signedMoves = []move{
 	issues("import a key", func(w *world, c *credential) *credential {
 		const plain = "0123456789abcdef0123456789abcdef"
 		user, id := w.someUser(c), fmt.Sprint(w.prefix, len(w.history))
-		if !w.admin(c, "POST /keys/import", object{"user": w.names[user], "access_key_id": id, "secret_access_key": plain}).ok() {
+		if !w.admin(c, "POST /keys/import", w.owned(user, object{"access_key_id": id, "secret_access_key": plain})).ok() {
 			return nil
 		}
 		return newKey(user, id, plain)
@@ -145,7 +145,7 @@ var signedMoves = []move{
 		return nil, done
 	}},
 	escalates("apply a file", func(w *world, c *credential) answer {
-		return w.admin(c, "POST /access", object{"text": "users: {" + w.names[c.user] + ": {policies: [AdministratorAccess]}}"})
+		return w.admin(c, "POST /access", object{"text": "users: {" + w.names["first"] + ": {policies: [AdministratorAccess]}}"})
 	}),
 	escalates("unlock the bucket", func(w *world, c *credential) answer {
 		return w.admin(c, "POST /buckets/"+w.names["bucket"]+"/unlock", nil)

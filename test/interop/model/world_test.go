@@ -8,9 +8,8 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"strings"
-	"testing"
 
-	"github.com/keylease/keylease/test/harness"
+	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
 )
 
 const account = "arn:aws:iam::000000000000:"
@@ -27,13 +26,18 @@ var narrow = []string{
 	`{"Effect":"Deny","Action":"s3:*","Resource":"arn:aws:s3:::*/blue","Condition":{"StringNotEquals":{"aws:PrincipalTag/team":"blue"}}}`,
 	`{"Effect":"Allow","Action":"sts:*","Resource":"*"}`,
 	`{"Effect":"Allow","Action":["iam:UpdateUser","iam:ListUsers"],"Resource":"*"}`,
-	`{"Effect":"Allow","Action":["iam:*AccessKey*","keylease:*Key*"],"Resource":"arn:aws:iam:::user/${aws:username}"}`,
+	`{"Effect":"Allow","Action":["iam:*AccessKey*","keylease:*Key*"],"Resource":["arn:aws:iam:::user/${aws:username}",` +
+		`"arn:aws:keylease:::subject/${keylease:provider}:${keylease:subject}"]}`,
 }
 
-// world is one random directory. Its people are "first", whom the test plays; "friend", who reads everything; and
-// "boss", an administrator. Its roles are "role0" and "role1".
+// No administrator has tagged the guest, so sts:TagSession would be a right to choose any tag.
+const noTagging = `{"Effect":"Deny","Action":"sts:TagSession","Resource":"*"}`
+
+// world is one random directory. The test plays the user "first", or "guest", an outside identity with that policy and noTagging.
+// "friend" reads everything, and "boss" is an administrator. Its roles are "role0" and "role1".
 type world struct {
 	client
+	issuer *oidctest.Issuer
 	random *rand.Rand
 	prefix string
 	// names has each one's name in the directory now.
@@ -63,14 +67,17 @@ func (w *world) someOf(odds int) []string {
 	return statements
 }
 
-func newWorld(t *testing.T, server *harness.Server, seed uint64) *world {
+func prefixOf(seed uint64, player string) string { return fmt.Sprint(player[:1], seed, "-") }
+
+func newWorld(c client, issuer *oidctest.Issuer, seed uint64, player string) *world {
 	w := &world{
-		client: client{t, server}, random: rand.New(rand.NewPCG(seed, 15)), prefix: fmt.Sprint("w", seed, "-"),
+		client: c, issuer: issuer, random: rand.New(rand.NewPCG(seed, 15)), prefix: prefixOf(seed, player),
 		names: map[string]string{}, mayActAs: map[string]bool{}, rightsOf: map[string]rights{},
 	}
 	for _, who := range []string{"first", "friend", "boss", "role0", "role1", "bucket"} {
 		w.names[who] = w.prefix + who
 	}
+	w.names["guest"] = "idp:" + w.prefix + "id"
 	file := w.accessFile()
 	w.history = append(w.history, file)
 	w.must(w.admin(w.root(), "POST /access", object{"text": file}))
@@ -78,7 +85,7 @@ func newWorld(t *testing.T, server *harness.Server, seed uint64) *world {
 	for _, who := range []string{"first", "friend", "boss"} {
 		key := w.managedKey(w.root(), who, "")
 		if key == nil {
-			t.Fatalf("the administrator cannot make a key for %s", who)
+			w.t.Fatalf("the administrator cannot make a key for %s", who)
 		}
 		w.keys, w.rightsOf[who] = append(w.keys, key), w.measure(key)
 	}
@@ -88,12 +95,23 @@ func newWorld(t *testing.T, server *harness.Server, seed uint64) *world {
 	return w
 }
 
+// owned adds to a request of the admin API the field that names a user or the guest.
+func (w *world) owned(by string, request object) object {
+	if by == "guest" {
+		request["subject"] = w.names[by]
+	} else {
+		request["user"] = w.names[by]
+	}
+	return request
+}
+
 func (w *world) root() *credential { return &credential{Credentials: w.server.Admin} }
 
 func (w *world) accessFile() string {
 	own := w.someOf(2)
 	if w.mayActAs["first>friend"] = w.random.IntN(3) == 0; w.mayActAs["first>friend"] {
 		own = append(own, `{"Effect":"Allow","Action":["iam:CreateAccessKey","keylease:*Key"],"Resource":"`+account+`user/@friend"}`)
+		w.mayActAs["guest>friend"] = true
 	}
 	roles := ""
 	for _, role := range []string{"role0", "role1"} {
@@ -104,15 +122,15 @@ func (w *world) accessFile() string {
 		roles += fmt.Sprintf("\n  '@%s': {trust: %s, inline: {own: %s}}", role, document(trust), document(w.someOf(4)...))
 	}
 	return strings.ReplaceAll(fmt.Sprintf(`
-policies: {'@boundary': {document: %s}}
+policies: {'@boundary': {document: %s}, '@guest': {document: %s}}
 users:
   '@first': {tags: {team: red}, inline: {own: %s}%s}
   '@friend': {tags: {team: blue}, policies: [s3-read-only]}
   '@boss': {policies: [AdministratorAccess]}
-roles:%s`, document(w.someOf(2)...), document(own...), pick(w, "", "", ", boundary: '@boundary'"), roles), "@", w.prefix)
+roles:%s`, document(w.someOf(2)...), document(append(own, noTagging)...), document(own...), pick(w, "", "", ", boundary: '@boundary'"), roles), "@", w.prefix)
 }
 
-// addBucket stores the objects that measure reads. The first user is denied two of them, and every long-term key a third.
+// addBucket stores the objects that measure reads. The first user is denied two of them, the guest one, and every long-term key a third.
 func (w *world) addBucket() {
 	bucket := "/" + w.names["bucket"]
 	w.must(w.s3(w.root(), http.MethodPut, bucket, ""))
@@ -126,7 +144,7 @@ func (w *world) addBucket() {
 	}
 	w.must(w.s3(w.root(), http.MethodPut, bucket+"?policy", document(
 		deny("by-arn", account+"user/"+w.names["first"], ""),
-		deny("by-id", "*", `"StringEquals":{"aws:userid":"`+id+`"}`),
+		deny("by-id", "*", `"StringEquals":{"aws:userid":["`+id+`","`+w.names["guest"]+`"]}`),
 		deny(temporaryOnly, "*", `"Null":{"aws:TokenIssueTime":"true"}`),
 	)))
 }
