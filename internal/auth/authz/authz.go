@@ -44,6 +44,8 @@ type Request struct {
 	// Also lists further actions on the same resource, each of which needs a grant.
 	Also     []string
 	Resource string
+	// Everywhere says that Resource is "*" for want of knowing whose the target is, so a Deny on anybody applies.
+	Everywhere bool
 	// Target tells the audit trail what is acted on, where Resource does not: a key or a session.
 	Target string
 	// Keys supplies the condition keys that belong to the operation. It may be nil.

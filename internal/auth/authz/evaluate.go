@@ -43,7 +43,7 @@ func (d *Decider) Evaluate(ctx context.Context, req *Request) (Decision, error) 
 		return Decision{Allowed: true, Action: req.Action}, nil
 	}
 	e := &evaluation{req: req, outside: d.Outside, region: d.Region}
-	e.query = policy.Request{Resource: req.Resource, Principal: &req.Principal.Names, Context: e}
+	e.query = policy.Request{Resource: req.Resource, Everywhere: req.Everywhere, Principal: &req.Principal.Names, Context: e}
 
 	main := e.decide(ctx, req.Action, req.Need)
 	for _, action := range req.Also {

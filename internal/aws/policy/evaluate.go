@@ -99,7 +99,9 @@ func (s *Statement) namesService(lower string) bool {
 func (s *Statement) coversEverywhere(q *query) bool {
 	service, _, _ := strings.Cut(q.action, ":")
 	all := slices.ContainsFunc(s.resources, func(p arnPattern) bool { return p.everything })
-	some := all || slices.ContainsFunc(s.resources, func(p arnPattern) bool { return p.mayBe(service) })
+	some := all || slices.ContainsFunc(s.resources, func(p arnPattern) bool {
+		return p.mayBe(service) || service == "keylease" && p.mayBe("iam") // those actions act on users and roles too
+	})
 	if s.Effect == Allow {
 		return s.notResource && !some || !s.notResource && all
 	}

@@ -59,6 +59,8 @@ func (b *Broker) Revoke(ctx context.Context, call *authz.Call, caller *authn.Pri
 	req := &authz.Request{Call: call, Principal: caller, Action: "keylease:RevokeSession", Resource: v.resource, Target: v.kind + " " + v.name}
 	if v.own {
 		req.Need = authz.NoDeny
+	} else {
+		req.Everywhere = v.resource == "*"
 	}
 	if ask.DisableKeys {
 		req.Also = []string{"keylease:DisableKey"}

@@ -94,7 +94,7 @@ func (o *Operator) add(ctx context.Context, action string, spec *Spec, key *dire
 	if key.Policy, err = parsePolicy(spec.Policy); err != nil {
 		return Info{}, err
 	}
-	selfServed := !o.mayForEveryone(ctx, action)
+	selfServed := !o.may(ctx, action, everyOwner)
 
 	err = s.Directory.Update(ctx, func(tx *directory.Tx) error {
 		if key.Identity == nil && directory.UsersByID.First(tx.View, key.UserID) == nil {

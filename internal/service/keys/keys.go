@@ -78,9 +78,9 @@ func (o *Operator) decide(ctx context.Context, action, resource, keyID string) e
 	return o.service.Decider.Decide(ctx, o.request(action, resource, keyID))
 }
 
-// mayForEveryone tells an operator from someone who serves only themselves. It grants nothing.
-func (o *Operator) mayForEveryone(ctx context.Context, action string) bool {
-	decision, err := o.service.Decider.Evaluate(ctx, o.request(action, everyOwner, ""))
+// may grants nothing. On everyOwner, it tells an operator from someone who serves only themselves.
+func (o *Operator) may(ctx context.Context, action, resource string) bool {
+	decision, err := o.service.Decider.Evaluate(ctx, o.request(action, resource, ""))
 	return err == nil && decision.Allowed
 }
 

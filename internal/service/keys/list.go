@@ -86,7 +86,7 @@ func (q *Query) endsAt(key *directory.Key, now time.Time) bool {
 	return q.State == Expired && !key.Expired(now) || q.ExpiringWithin > 0 && key.End().Sub(now) > q.ExpiringWithin
 }
 
-// List returns a page of keys. Only a search or a state can make it look at more keys than it returns.
+// List returns a page of keys. It leaves out those of an owner whose keys the caller could not list by name.
 func (o *Operator) List(ctx context.Context, q Query) (page Page, err error) {
 	view, now := o.caller.View, o.call.Time
 	start, err := q.start(now)
@@ -94,7 +94,7 @@ func (o *Operator) List(ctx context.Context, q Query) (page Page, err error) {
 		return Page{}, err
 	}
 	owner := new(holder)
-	if q.Own || q.Owner != (Owner{}) || !o.mayForEveryone(ctx, actionList) {
+	if q.Own || q.Owner != (Owner{}) || !o.may(ctx, actionList, everyOwner) {
 		if owner, err = o.findOwner(q.Owner); err != nil {
 			return Page{}, err
 		}
@@ -110,6 +110,9 @@ func (o *Operator) List(ctx context.Context, q Query) (page Page, err error) {
 			break
 		}
 		if q.liveOnly() && key.Expired(now) || q.State != "" && stateOf(key, now) != q.State || search != "" && !mentions(view, key, search) {
+			continue
+		}
+		if owner.arn == "" && !o.may(ctx, actionList, view.OwnerARN(key)) {
 			continue
 		}
 		if len(found) == limit {
