@@ -136,28 +136,37 @@ func (t *Table[T]) versionOf(v *View, id string) int64 {
 
 func (t *Table[T]) mendOne(m *mender, id string, held *T, version int64) {
 	p := &parted[T]{held: held, found: t.Get(m.tx.base, id), version: version, result: held}
-	if p.contested = m.history.FirstMade(t.versionOf(m.tx.base, id)) > version; p.contested {
-		p.result = p.found
+	stored := t.versionOf(m.tx.base, id)
+	if made := m.history.FirstMade(stored); made > version {
+		if made != stored {
+			return // a node that held more of the lost history has dealt with it
+		}
+		p.contested, p.result = true, p.found
 	}
-	if sameRecord(p.held, p.found) {
-		return
+	if !sameRecord(p.held, p.found) {
+		m.narrow(p)
+		m.report(t.kind+" "+id, p.contested, !sameRecord(p.result, p.found))
 	}
-	m.narrow(p)
-
-	name := t.kind + " " + id
-	if p.contested {
-		m.contested = append(m.contested, name)
-	}
+	// What stays as it was found is written too. Otherwise a node that missed the last lost change would
+	// bring back the one before, such as a bucket that was opened and then shut.
 	switch {
-	case sameRecord(p.result, p.found):
-		m.dropped = append(m.dropped, name)
-		return
+	case p.contested && sameRecord(p.result, p.found):
 	case p.result == nil:
-		t.Delete(m.tx, id)
+		m.tx.write(database.Record{Kind: t.kind, ID: id})
 	default:
 		t.Put(m.tx, p.result)
 	}
-	m.written = append(m.written, name)
+}
+
+func (m *mender) report(name string, contested, written bool) {
+	if contested {
+		m.contested = append(m.contested, name)
+	}
+	if written {
+		m.written = append(m.written, name)
+	} else {
+		m.dropped = append(m.dropped, name)
+	}
 }
 
 func sameRecord[T any](a, b *T) bool {

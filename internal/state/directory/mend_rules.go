@@ -29,12 +29,12 @@ func (m *mender) narrow(record any) {
 		m.narrowUser(p)
 	case *parted[Role]:
 		if inBoth(p, func(r *Role) (string, time.Time) { return r.ID, r.Created }) {
-			p.result.Permissions = m.narrowerPermissions(&p.held.Permissions, &p.found.Permissions)
+			p.result.Permissions = m.narrowerPermissions(&p.held.Permissions, &p.found.Permissions, p.contested)
 		}
 	case *parted[Group]:
 		if p.held != nil && p.found != nil {
 			p.result = new(*p.result)
-			p.result.Permissions = m.narrowerPermissions(&p.held.Permissions, &p.found.Permissions)
+			p.result.Permissions = m.narrowerPermissions(&p.held.Permissions, &p.found.Permissions, p.contested)
 		}
 	case *parted[OIDCProvider]:
 		inBoth(p, func(o *OIDCProvider) (string, time.Time) { return o.Created.String(), o.Created })
@@ -45,7 +45,15 @@ func (m *mender) narrow(record any) {
 	case *parted[BucketPolicy]:
 		if p.found == nil && p.result != nil && !hasEffect(p.result.Document, policy.Bucket, policy.Deny) {
 			p.result = nil
+		} else if p.held == nil && !hasEffect(p.found.Document, policy.Bucket, policy.Allow) {
+			p.result = p.found
 		}
+	case *parted[Block]:
+		p.result = cmp.Or(p.result, p.found, p.held)
+	case *parted[AccessBlock]:
+		held, found := cmp.Or(p.held, p.found), cmp.Or(p.found, p.held)
+		p.result = new(*cmp.Or(p.result, found))
+		p.result.BlockPolicy, p.result.Restrict = held.BlockPolicy || found.BlockPolicy, held.Restrict || found.Restrict
 	}
 }
 
@@ -74,10 +82,10 @@ func inBoth[T any](p *parted[T], identify func(*T) (id string, created time.Time
 }
 
 func (m *mender) narrowKey(p *parted[Key]) {
-	if p.found == nil && p.result != nil && p.held.Disabled && p.held.Kerberos() {
-		return // it keeps its principal from getting another
-	}
 	if !inBoth(p, func(k *Key) (string, time.Time) { return k.Owner() + k.Created.String(), k.Created }) {
+		if !p.contested && p.held != nil && p.held.Disabled && p.held.Kerberos() {
+			p.result = p.held // it keeps its principal from getting another
+		}
 		return
 	}
 	key := p.result
@@ -104,12 +112,13 @@ func (m *mender) narrowUser(p *parted[User]) {
 		}
 	}
 	if inBoth(&merged, func(u *User) (string, time.Time) { return u.ID, u.Created }) {
-		merged.result.Permissions = m.narrowerPermissions(&merged.held.Permissions, &merged.found.Permissions)
+		merged.result.Permissions = m.narrowerPermissions(&merged.held.Permissions, &merged.found.Permissions, p.contested)
 		merged.result.Groups = slices.DeleteFunc(slices.Clone(merged.held.Groups), func(name string) bool {
 			return !slices.Contains(merged.found.Groups, name) && (p.contested && !m.groupHas(name, policy.Deny) || m.groupOnlyAllows(name))
 		})
+		// A lost leaving always stands, since an outside authorizer may allow by a group that here only denies.
 		for _, name := range merged.found.Groups {
-			if !slices.Contains(merged.held.Groups, name) && m.groupHas(name, policy.Deny) && !m.groupHas(name, policy.Allow) {
+			if p.contested && !slices.Contains(merged.held.Groups, name) && m.groupHas(name, policy.Deny) && !m.groupHas(name, policy.Allow) {
 				merged.result.Groups = append(merged.result.Groups, name)
 			}
 		}
@@ -126,21 +135,20 @@ func (m *mender) narrowGrant(p *parted[Grant]) {
 }
 
 // narrowerPermissions keeps a policy that only held has if it denies anything, and one that only found
-// has if it allows nothing.
-func (m *mender) narrowerPermissions(held, found *Permissions) Permissions {
-	result := Permissions{Inline: maps.Clone(held.Inline), Attached: m.narrowerPolicies(held.Attached, found.Attached)}
-	maps.DeleteFunc(result.Inline, func(name string, document *Document) bool {
-		return found.Inline[name] == nil && !hasEffect(document, policy.Identity, policy.Deny)
-	})
-	for name, document := range found.Inline {
-		if held.Inline[name] == nil && !hasEffect(document, policy.Identity, policy.Allow) {
-			if result.Inline == nil {
-				result.Inline = map[string]*Document{}
-			}
+// has if it allows nothing. Of two texts or two boundaries, the later stands.
+func (m *mender) narrowerPermissions(held, found *Permissions, contested bool) Permissions {
+	result := Permissions{Inline: map[string]*Document{}, Attached: m.narrowerPolicies(held.Attached, found.Attached)}
+	for name, document := range held.Inline {
+		if found.Inline[name] != nil || hasEffect(document, policy.Identity, policy.Deny) {
 			result.Inline[name] = document
 		}
 	}
-	if result.Boundary = held.Boundary; held.Boundary == "" && m.tx.Policy(found.Boundary) != nil {
+	for name, document := range found.Inline {
+		if shared := held.Inline[name] != nil; shared && contested || !shared && !hasEffect(document, policy.Identity, policy.Allow) {
+			result.Inline[name] = document
+		}
+	}
+	if result.Boundary = held.Boundary; (held.Boundary == "" || contested) && m.tx.Policy(found.Boundary) != nil {
 		result.Boundary = found.Boundary
 	}
 	return result

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -282,5 +283,89 @@ func TestAnEmptiedDatabaseIsNeitherServedNorWritten(t *testing.T) {
 	updateErr := f.node.Update(t.Context(), func(tx *directory.Tx) error { putUser(tx, "x"); return nil })
 	if empty, err := f.node.DB.Empty(t.Context()); syncErr == nil || updateErr == nil || !empty || err != nil {
 		t.Errorf("sync: %v; update: %v; still empty: %v, %v", syncErr, updateErr, empty, err)
+	}
+}
+
+func TestANodeThatMissedTheLastLostChangeDoesNotUndoIt(t *testing.T) {
+	f := newFork(t)
+	put := func(effect string) func(*directory.Tx) {
+		return func(tx *directory.Tx) {
+			directory.BucketPolicies.Put(tx, bucketPolicy(t, "b", effect))
+			editUser(func(u *directory.User) { u.Inline = map[string]*directory.Document{"p": document(t, effect)} })(tx)
+		}
+	}
+	directorytest.Update(t, f.node, put("Deny"))
+	f.save()
+	directorytest.Update(t, f.node, put("Allow"))
+	behind := f.open()
+	directorytest.Update(t, f.node, put("Deny"))
+	f.rewind()
+	f.sync(f.node)
+	view := f.sync(behind)
+	for _, text := range []string{directory.BucketPolicies.Get(view, "b").Document.Text(), directory.Users.Get(view, "u").Inline["p"].Text()} {
+		if strings.Contains(text, "Allow") {
+			t.Errorf("this is in force again: %s", text)
+		}
+	}
+}
+
+func TestALostLiftingOfAGuardIsNotWrittenBack(t *testing.T) {
+	f := newFork(t)
+	directorytest.Update(t, f.node, func(tx *directory.Tx) {
+		directory.Blocks.Put(tx, &directory.Block{Subject: "p:eve"})
+		directory.BucketPolicies.Put(tx, bucketPolicy(t, "shut", "Deny"))
+		directory.AccessBlocks.Put(tx, &directory.AccessBlock{Bucket: "a", Restrict: true})
+		directory.AccessBlocks.Put(tx, &directory.AccessBlock{Bucket: "b", Restrict: true})
+	})
+	f.save()
+	want := summary(t, f.sync(f.node))
+	directorytest.Update(t, f.node, func(tx *directory.Tx) {
+		directory.Blocks.Delete(tx, "p:eve")
+		directory.BucketPolicies.Delete(tx, "shut")
+		directory.AccessBlocks.Delete(tx, "a")
+		directory.AccessBlocks.Put(tx, &directory.AccessBlock{Bucket: "b", BlockPolicy: true})
+	})
+	f.rewind()
+	view := f.sync(f.node)
+	if got, block := summary(t, view), directory.AccessBlocks.Get(view, "b"); !slices.Equal(got, want) || !block.Restrict || !block.BlockPolicy {
+		t.Errorf("got %q and %+v, want %q", got, block, want)
+	}
+}
+
+func TestAWriteBackKeepsALaterNarrowing(t *testing.T) {
+	f := newFork(t)
+	narrow := func(effect, boundary string) func(*directory.Tx) {
+		return editUser(func(u *directory.User) {
+			u.Inline, u.Boundary = map[string]*directory.Document{"p": document(t, effect)}, boundary
+		})
+	}
+	directorytest.Update(t, f.node, narrow("Allow", "allow"))
+	f.save()
+	directorytest.Update(t, f.node, editUser(func(u *directory.User) { u.Path = "/moved/" }))
+	f.rewind()
+	directorytest.Update(t, f.open(), narrow("Deny", "deny"))
+	if user := directory.Users.Get(f.sync(f.node), "u"); user.Boundary != "deny" || strings.Contains(user.Inline["p"].Text(), "Allow") {
+		t.Errorf("the user has the boundary %q and %s", user.Boundary, user.Inline["p"].Text())
+	}
+}
+
+func TestALostLeavingAndALostKerberosLockStand(t *testing.T) {
+	f := newFork(t)
+	putKey := func(tx *directory.Tx, created int64, disabled bool) {
+		key := &directory.Key{ID: "eve@REALM", Identity: &identity.Identity{Provider: "k", Subject: "eve"}, Created: time.Unix(created, 0), Disabled: disabled}
+		tx.SetKeySecret(key, firstSecret)
+	}
+	directorytest.Update(t, f.node, func(tx *directory.Tx) {
+		editUser(func(u *directory.User) { u.Groups = []string{"deny"} })(tx)
+		putKey(tx, 1, false)
+	})
+	f.save()
+	directorytest.Update(t, f.node, func(tx *directory.Tx) {
+		editUser(func(u *directory.User) { u.Groups = nil })(tx)
+		putKey(tx, 2, true)
+	})
+	f.rewind()
+	if got := summary(t, f.sync(f.node)); !slices.Contains(got, "user u [allow] [] []") || !slices.Contains(got, "key eve@REALM disabled") {
+		t.Errorf("got %q", got)
 	}
 }
