@@ -53,6 +53,9 @@ var errDryRun = errors.New("dry run")
 func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Principal, req Request) (result Result, err error) {
 	ask := request(call, caller, applyAction)
 	ask.Target = fmt.Sprintf("file sha256:%x, dry run %t, prune %t", sha256.Sum256(req.Text), req.DryRun, req.Prune)
+	// Only applying a file shows what it does. While the trail fails, it is let through on condition that it only takes access away.
+	unrecorded := s.IAM.Decider.Trail.Failing()
+	ask.TakesAway = func() bool { return unrecorded }
 	if err := s.IAM.Decider.Decide(ctx, ask); err != nil {
 		return Result{}, err
 	}
@@ -89,6 +92,11 @@ func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Prin
 		couldAssume := s.mayAssumeAgain(ctx, call, caller, tx.View)
 		if result.Changes, err = f.apply(s.IAM, tx, req.Prune); err != nil {
 			return invalidFile(err)
+		}
+		if unrecorded {
+			if err := (comparison{tx.Before(), tx.View}).refuseGifts(result.Changes); err != nil {
+				return err
+			}
 		}
 		if result.Warnings = slices.SortedStableFunc(slices.Values(append(f.allWarnings(tx.View), ofGrants...)), byLine); req.Strict && result.Warnings != nil {
 			return apierr.New(http.StatusBadRequest, "AccessFileWarnings", "%s", strictyaml.Problems(result.Warnings))

@@ -47,6 +47,9 @@ type Tx struct {
 // Version rises with every change.
 func (v *View) Version() int64 { return v.version }
 
+// Before returns the view that the change began with.
+func (tx *Tx) Before() *View { return tx.base }
+
 // Account is the account id in every ARN.
 func (v *View) Account() string { return v.account }
 
