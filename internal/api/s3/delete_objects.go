@@ -13,8 +13,12 @@ import (
 	"github.com/keylease/keylease/internal/base/apierr"
 )
 
-// roomPerDelete is for a key's line of the answer, which may be a denial far longer than the key.
-const roomPerDelete = 128
+const (
+	// roomPerDelete is for a key's line of the answer, which may be a denial far longer than the key.
+	roomPerDelete = 128
+	// storeRoomPerDelete is what the store may add to a key's line: a delete marker's version, or an error.
+	storeRoomPerDelete = 256
+)
 
 type deleteResult struct {
 	XMLName xml.Name
@@ -69,6 +73,10 @@ func (x *exchange) deleteObjects() error {
 		}
 		// Escaping can make the list several times as long as it came.
 		if err := x.room.body.Take(int64(len(document)) - max(x.r.ContentLength, 0)); err != nil {
+			return err
+		}
+		// Once the keys are gone it is too late to refuse. The store may escape a quote with six bytes to our five.
+		if err := x.room.answers.Reserve(int64(len(document)*6/5 + len(allowed.Objects)*storeRoomPerDelete)); err != nil {
 			return err
 		}
 		x.attachDocument(document)

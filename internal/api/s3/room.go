@@ -28,6 +28,8 @@ type room struct {
 	// These are apart so that a short answer, such as the outcome of a write, is never refused.
 	body, answers quota.Hold
 	gate          *quota.Gate
+	// entrant is whose place in the gate it is. Unsigned callers count as one, since addresses are cheap.
+	entrant quota.Caller
 }
 
 // caller is the user or subject behind the request, whichever key or session it came with.
@@ -70,7 +72,10 @@ func (x *exchange) enterStore() error {
 		return nil
 	}
 	x.leaveStore()
-	if err := x.route.Gate.Enter(); err != nil {
+	if !x.isUnsigned() {
+		x.room.entrant = x.caller()
+	}
+	if err := x.route.Gate.Enter(x.room.entrant); err != nil {
 		return err
 	}
 	x.room.gate = x.route.Gate
@@ -80,7 +85,7 @@ func (x *exchange) enterStore() error {
 
 func (x *exchange) leaveStore() {
 	if x.room.gate != nil {
-		x.room.gate.Leave()
+		x.room.gate.Leave(x.room.entrant)
 		x.room.gate = nil
 		connlimit.Expose(x.r.Context())
 	}

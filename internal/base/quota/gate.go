@@ -1,29 +1,55 @@
 package quota
 
-import "sync/atomic"
+import "sync"
 
-var errGateFull = slowDown("this node has as many requests under way on the bucket's store as it allows. The store may be slow or down; try again.")
+// placesPerFree lets a caller who is alone have three quarters of a gate. A node often has only one busy caller.
+const placesPerFree = 3
 
-// Gate caps the requests under way on one store. It takes no lock. The zero Gate lets none in.
-type Gate struct{ size, used, refused atomic.Int64 }
+var errGateFull = slowDown("this node has as many requests under way on the bucket's store as it allows, from you or in all. " +
+	"The store may be slow or down; try again.")
+
+// Gate caps the requests under way on one store. Like a Pool, it keeps room for a newcomer. The zero Gate lets none in.
+type Gate struct {
+	mu    sync.Mutex
+	usage Usage
+	held  map[Caller]int64
+}
 
 // Resize sets the cap. Requests that are under way go on.
-func (g *Gate) Resize(size int64) { g.size.Store(size) }
+func (g *Gate) Resize(size int64) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.usage.Size = size; g.held == nil {
+		g.held = map[Caller]int64{}
+	}
+}
 
 // Enter takes a place, which Leave must give back, or refuses.
-func (g *Gate) Enter() error {
-	if g.used.Add(1) > g.size.Load() {
-		g.used.Add(-1)
-		g.refused.Add(1)
+func (g *Gate) Enter(who Caller) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.held[who] >= placesPerFree*(g.usage.Size-g.usage.Used) {
+		g.usage.Refused++
 		return errGateFull
 	}
+	g.usage.Used++
+	g.held[who]++
 	return nil
 }
 
 // Leave gives a place back.
-func (g *Gate) Leave() { g.used.Add(-1) }
+func (g *Gate) Leave(who Caller) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.usage.Used--
+	if g.held[who]--; g.held[who] == 0 {
+		delete(g.held, who)
+	}
+}
 
 // Usage returns the gate's state.
 func (g *Gate) Usage() Usage {
-	return Usage{Used: g.used.Load(), Size: g.size.Load(), Refused: g.refused.Load()}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.usage
 }

@@ -14,6 +14,8 @@ type Hold struct {
 	pool  *Pool
 	who   Caller
 	bytes int64
+	// reserved is the part of bytes that Take has yet to use.
+	reserved int64
 }
 
 // Hold returns an empty hold.
@@ -21,7 +23,8 @@ func (p *Pool) Hold(who Caller) Hold { return Hold{pool: p, who: who} }
 
 // Take adds n bytes, or refuses. Less than zero, as for an unknown length, adds none.
 func (h *Hold) Take(n int64) error {
-	n = max(n, 0)
+	covered := min(max(n, 0), h.reserved)
+	n, h.reserved = max(n, 0)-covered, h.reserved-covered
 	if counted := n - max(Allowance-h.bytes, 0); counted > 0 {
 		if err := h.pool.take(h.who, counted); err != nil {
 			return err
@@ -31,12 +34,21 @@ func (h *Hold) Take(n int64) error {
 	return nil
 }
 
+// Reserve takes n bytes now, so that the next n are not refused.
+func (h *Hold) Reserve(n int64) error {
+	err := h.Take(n)
+	if err == nil {
+		h.reserved += n
+	}
+	return err
+}
+
 // Release gives everything back. The hold may be used again.
 func (h *Hold) Release() {
 	if h.bytes > Allowance {
 		h.pool.give(h.who, h.bytes-Allowance)
 	}
-	h.bytes = 0
+	h.bytes, h.reserved = 0, 0
 }
 
 // Reader counts all that is read from source, and fails with a refusal when that no longer fits.

@@ -193,3 +193,29 @@ func TestTheMeterForgetsOnlyThoseWhoOweNothing(t *testing.T) {
 		}
 	})
 }
+
+func TestOneCallerCannotFillAGate(t *testing.T) {
+	var gate Gate
+	gate.Resize(64)
+	fill := func(who Caller) (places int) {
+		for gate.Enter(who) == nil {
+			places++
+		}
+		return places
+	}
+	if first, second := fill(alice), fill(bob); first != 48 || second != 12 {
+		t.Errorf("the first caller got %d places of 64, and the second %d", first, second)
+	}
+	for i := range 10 {
+		fill(Identity("", fmt.Sprint(i)))
+	}
+	if used := gate.Usage().Used; used != 64 {
+		t.Errorf("a crowd has %d places of 64", used)
+	}
+	for range 48 {
+		gate.Leave(alice)
+	}
+	if again := fill(alice); again != 36 {
+		t.Errorf("of 48 free places, a caller who had left got %d", again)
+	}
+}

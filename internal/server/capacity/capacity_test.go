@@ -1,8 +1,11 @@
 package capacity
 
 import (
+	"fmt"
 	"runtime/debug"
 	"testing"
+
+	"github.com/keylease/keylease/internal/base/quota"
 )
 
 func TestEveryDescriptorIsAccountedFor(t *testing.T) {
@@ -25,11 +28,11 @@ func TestEveryDescriptorIsAccountedFor(t *testing.T) {
 func TestAGateKeepsItsCountWhenBackendsChange(t *testing.T) {
 	node := New(Resources{Memory: 1 << 30, Files: 1024})
 	node.Divide([]string{"a"})
-	for range node.Gate("a").Usage().Size {
-		_ = node.Gate("a").Enter()
+	for i := range node.Gate("a").Usage().Size {
+		_ = node.Gate("a").Enter(quota.Identity("", fmt.Sprint(i)))
 	}
 	node.Divide([]string{"a", "b"})
-	if node.Gate("a").Enter() == nil || node.Gate("b").Enter() != nil {
+	if node.Gate("a").Enter(quota.Caller{}) == nil || node.Gate("b").Enter(quota.Caller{}) != nil {
 		t.Errorf("a: %+v, b: %+v", node.Gate("a").Usage(), node.Gate("b").Usage())
 	}
 }

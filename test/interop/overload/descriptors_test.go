@@ -35,16 +35,31 @@ func hungStore(t *testing.T) (settings string, wake func()) {
 `, store.URL), func() { close(awake) }
 }
 
+// fillStore takes every place on a store with downloads that are not read. That needs several callers, since each leaves room.
+func fillStore(t *testing.T, server *harness.Server, backend, path string) (waiting []net.Conn) {
+	label := fmt.Sprintf("{backend=%q}", backend)
+	places := metric(t, server, "keylease_backend_requests_limit"+label)
+	for len(waiting) < places {
+		get := head(t, newUser(t, server, "arn:aws:iam::aws:policy/AmazonS3ReadOnlyAccess"), "GET", server.S3URL+path, 0)
+		for range ((places-len(waiting))*3 + 3) / 4 {
+			conn := open(t, server.S3URL, get)
+			harness.Check(t, conn.(*net.TCPConn).SetReadBuffer(4096))
+			waiting = append(waiting, conn)
+		}
+		awaitMetric(t, server, "keylease_backend_requests"+label, len(waiting))
+		if answer := answerOn(t, open(t, server.S3URL, get)); !isSlowDown(answer) {
+			t.Fatalf("past a caller's share: %.100s", answer)
+		}
+	}
+	return waiting
+}
+
 func TestAHungStoreTakesOnlyItsOwnPlaces(t *testing.T) {
 	settings, wake := hungStore(t)
 	server := startNode(t, 1024, settings)
 	bucket, get := server.Bucket(t), head(t, server.Admin, "GET", server.S3URL+"/hung-a/k", 0)
 	const underWay = `keylease_backend_requests{backend="hung"}`
-	waiting := make([]net.Conn, metric(t, server, `keylease_backend_requests_limit{backend="hung"}`))
-	for i := range waiting {
-		waiting[i] = open(t, server.S3URL, get)
-	}
-	awaitMetric(t, server, underWay, len(waiting))
+	waiting := fillStore(t, server, "hung", "/hung-a/k")
 	for range 1100 {
 		if answer := answerOn(t, open(t, server.S3URL, get)); !isSlowDown(answer) {
 			t.Fatal(answer)
@@ -76,12 +91,8 @@ func TestDownloadsThatAreNotReadLeaveDescriptorsForOthers(t *testing.T) {
 	}))
 	t.Cleanup(store.Close)
 	server := startNode(t, 512, fmt.Sprintf("backends: [{name: far, endpoint: %q, access_key_id: K, secret_access_key: S}]", store.URL))
-	session, get := server.Session(t, harness.AllowS3), head(t, server.Admin, "GET", server.S3URL+"/far/k", 0)
-	places := metric(t, server, `keylease_backend_requests_limit{backend="far"}`)
-	for range places {
-		harness.Check(t, open(t, server.S3URL, get).(*net.TCPConn).SetReadBuffer(4096))
-	}
-	awaitMetric(t, server, `keylease_backend_requests{backend="far"}`, places)
+	session := server.Session(t, harness.AllowS3)
+	places := len(fillStore(t, server, "far", "/far/k"))
 	for range 200 {
 		open(t, server.S3URL, "")
 		open(t, server.AdminURL, "")

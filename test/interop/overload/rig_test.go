@@ -39,10 +39,16 @@ func startNode(t *testing.T, files int, settings string) *harness.Server {
 	return server
 }
 
-func keyWithNoRights(t *testing.T, server *harness.Server) aws.Credentials {
-	client, name := server.IAM(server.Admin), harness.UniqueName("nobody")
+func keyWithNoRights(t *testing.T, server *harness.Server) aws.Credentials { return newUser(t, server) }
+
+func newUser(t *testing.T, server *harness.Server, policyARNs ...string) aws.Credentials {
+	client, name := server.IAM(server.Admin), harness.UniqueName("user")
 	_, err := client.CreateUser(t.Context(), &iam.CreateUserInput{UserName: &name})
 	harness.Check(t, err)
+	for _, arn := range policyARNs {
+		_, err := client.AttachUserPolicy(t.Context(), &iam.AttachUserPolicyInput{UserName: &name, PolicyArn: &arn})
+		harness.Check(t, err)
+	}
 	made, err := client.CreateAccessKey(t.Context(), &iam.CreateAccessKeyInput{UserName: &name})
 	harness.Check(t, err)
 	return aws.Credentials{AccessKeyID: *made.AccessKey.AccessKeyId, SecretAccessKey: *made.AccessKey.SecretAccessKey}
