@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -20,6 +21,11 @@ func eachJudge(t *testing.T, test func(*testing.T, *gateway)) {
 	for code, status := range map[string]int{"PreconditionFailed": http.StatusPreconditionFailed, "NotImplemented": http.StatusNotImplemented} {
 		t.Run(code, func(t *testing.T) {
 			test(t, startCareless(t, &carelessStore{intercept: func(w http.ResponseWriter, r *http.Request) bool {
+				// Without versions, a 412 to If-None-Match is believed.
+				if r.URL.Query().Has("versioning") {
+					fmt.Fprint(w, "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>")
+					return true
+				}
 				conditional := r.Header["If-Match"] != nil || r.Header["If-None-Match"] != nil
 				if conditional {
 					storeError(w, status, code)
@@ -164,4 +170,43 @@ func TestALockLastsUntilTheStoreHasFinished(t *testing.T) {
 	time.AfterFunc(200*time.Millisecond, func() { close(finish) }) // a writer that did not wait would be done by then
 	g.want(g.do(g.Admin, "PUT /data/k", "second", "If-None-Match: *"), "PreconditionFailed")
 	g.wantObject("k", "slow copy")
+}
+
+func TestAStoreThatSeesTheObjectOutranksItsOwnStaleRead(t *testing.T) {
+	g := startCareless(t, &carelessStore{intercept: func(w http.ResponseWriter, r *http.Request) bool {
+		switch {
+		case r.Method == http.MethodHead && r.URL.Path == "/data/lock":
+			w.WriteHeader(http.StatusNotFound)
+		case r.Header["If-None-Match"] != nil:
+			storeError(w, http.StatusPreconditionFailed, "PreconditionFailed")
+		default:
+			return false
+		}
+		return true
+	}})
+	g.put("lock", "first")
+	g.want(g.do(g.Admin, "PUT /data/lock", "second", "If-None-Match: *"), "PreconditionFailed")
+	g.wantObject("lock", "first")
+}
+
+func TestAnExactKeyHoldsUpNoOtherKey(t *testing.T) {
+	arrived, finish := make(chan struct{}), make(chan struct{})
+	store := &carelessStore{intercept: func(_ http.ResponseWriter, r *http.Request) bool {
+		if r.Method == http.MethodPut && strings.Contains(r.URL.Path, "..") {
+			close(arrived)
+			<-finish
+		}
+		return false
+	}}
+	store.buckets = map[string]map[string]string{bucket: {}}
+	server := httptest.NewServer(store)
+	t.Cleanup(server.Close)
+	g := startEmpty(t, "backends:\n"+strings.Replace(remoteBackend("far", server.URL, storeKey, "*"), "{", "{exact_keys: true, ", 1))
+	slow := g.request(g.user(allow("PutObject", "data/mine/*")), "PUT /data/mine/../lock", "1", "If-None-Match: *")
+	var writer sync.WaitGroup
+	writer.Go(func() { g.want(g.send(slow), "200") })
+	await(t, arrived)
+	g.want(g.do(g.Admin, "PUT /data/lock", "2", "If-None-Match: *"), "200")
+	close(finish)
+	writer.Wait()
 }

@@ -3,9 +3,9 @@ package guard
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"net/http"
-	"path"
 	"strings"
 
 	"github.com/keylease/keylease/internal/aws/precondition"
@@ -48,9 +48,9 @@ func (s *Store) write(ctx context.Context, req *backend.Request) (*backend.Respo
 	return settle(resp, err, unlock)
 }
 
-// objectLock is the same for the names that a store might take for one another.
+// objectLock does not tidy the key. With exact_keys, mine/../../other/k is a name within mine/, and must not hold up another's.
 func objectLock(bucket, key string) string {
-	return "object " + path.Join(bucket, strings.ReplaceAll(key, `\`, "/"))
+	return "object " + bucket + "/" + strings.ReplaceAll(key, `\`, "/")
 }
 
 // keepBody makes the body one that can be rewound, as a document's already is.
@@ -115,6 +115,12 @@ func (s *Store) writeChecked(held context.Context, req *backend.Request, conditi
 	refusal, err := s.readAnswer(resp, maxDocument)
 	if err == nil {
 		_, err = s.check(held, req, conditions)
+	}
+	if err == nil && current == nil && refusal.status == http.StatusPreconditionFailed {
+		// Only a delete marker can mislead a store about this. Otherwise the object is there, and the store's reads lag.
+		if err = s.requireVersioned(held, req.Bucket); errors.Is(err, errNoVersions) {
+			err = refusal
+		}
 	}
 	if err != nil {
 		return nil, err
