@@ -8,9 +8,10 @@ func TestStrayParametersAreDroppedButSubresourcesRefused(t *testing.T) {
 	for _, query := range []string{"v=1.2.3", "customer_id=7&customer_id=8", "iefix", "1699999", "a=b%3Bc", "id=3&prefix=p", "Content-Type=image%2Fpng"} {
 		g.want(g.do(g.Admin, "GET /data/k?"+query, ""), "200", "old")
 	}
-	for _, query := range []string{"torrent", "append&position=3", "renameObject", "Tagging", "ACL=1", "versionId=1", "partNumber=1", "uploadid=1", "tomorrowsSubresource"} {
+	for _, query := range []string{"torrent", "append&position=3", "renameObject", "Tagging", "ACL=1", "versionId=1", "partNumber=1", "uploadid=1", "metadata", "tomorrowsSubresource"} {
 		g.want(g.do(g.Admin, "PUT /data/k?"+query, "new"), "NotImplemented")
 	}
+	g.want(g.do(g.Admin, "GET /data?list-type=2&metadata=true", ""), "200", "<Key>k<")
 	g.want(g.do(g.Admin, "DELETE /data/k?VersionId=1", ""), "NotImplemented")
 	g.want(g.do(g.Admin, "GET /data?Prefix=other/", ""), "NotImplemented")
 	g.want(g.do(g.Admin, "PUT /data/k?If-None-Match=*", "new"), "PreconditionFailed")

@@ -65,9 +65,9 @@ func standsForHeader(name string) bool {
 }
 
 // isInert reports whether a parameter is dropped even with no value: x-* is S3's room for callers' notes,
-// boto3 repeats two signed headers in a Version 2 URL, and MinIO's clients ask any store for metadata.
+// and boto3 repeats two signed headers in a Version 2 URL.
 func isInert(name string) bool {
-	return strings.HasPrefix(name, "x-") || name == "content-type" || name == "content-md5" || name == "metadata"
+	return strings.HasPrefix(name, "x-") || name == "content-type" || name == "content-md5"
 }
 
 func (q *query) hoist(name, value string) error {
