@@ -237,6 +237,11 @@ func (p *page) writeNext(out *draft) error {
 	if next.text != p.last.text && strings.Contains(next.text[min(len(p.prefix), len(next.text)):], s3op.CursorTag) {
 		next.text = next.text[:strings.LastIndex(next.text, s3op.CursorTag)]
 	}
+	if ordinary, err := p.isOrdinaryRoot(p.req.Bucket, next.text, p.req.Query.Has("versions")); err != nil {
+		return err
+	} else if !ordinary { // it names one of the store's work files
+		inside, p.overshot = false, strings.HasPrefix(p.prefix, s3op.DoubtfulRoot(next.text))
+	}
 	switch {
 	case p.nextKey == "":
 		if truncated && token != "" {

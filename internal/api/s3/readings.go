@@ -24,7 +24,7 @@ func (x *exchange) decide(access s3op.Access) (err error) {
 	}
 	for _, reading := range x.readings {
 		if reading.UnlessMarker && !x.allows(x.askAbout(reading)) {
-			if isMarker, err := x.isMarker(&access); err != nil {
+			if isMarker, err := x.isMarker(&access, reading.Key); err != nil {
 				return err
 			} else if isMarker {
 				x.unlessEmpty = &reading
@@ -58,9 +58,9 @@ func (x *exchange) decideReading(reading s3op.Reading) error {
 // errNothingToDelete stands for the success of a delete that the store is not told of.
 var errNothingToDelete = errors.New("there is no such folder marker")
 
-// isMarker reports whether a folder's name holds no content, which could be that of the object without
+// isMarker reports whether a folder's name holds no content, which could be that of twin, the object without
 // the slash. It is asked only for a caller who may not touch that object.
-func (x *exchange) isMarker(folder *s3op.Access) (bool, error) {
+func (x *exchange) isMarker(folder *s3op.Access, twin string) (bool, error) {
 	resp, err := x.ask("HeadObject", http.MethodHead, folder.Object)
 	if err != nil {
 		return false, err
@@ -72,8 +72,30 @@ func (x *exchange) isMarker(folder *s3op.Access) (bool, error) {
 	case resp.Status == http.StatusNotFound && folder.Action == "s3:DeleteObject":
 		// A store that finds no marker may delete the object instead.
 		return false, cmp.Or(x.requireBucket(), errNothingToDelete)
+	case resp.Status != http.StatusOK || resp.Header.Get("Content-Length") != "0":
+		return resp.Status == http.StatusNotFound, nil
 	}
-	return resp.Status == http.StatusNotFound || resp.Status == http.StatusOK && resp.Header.Get("Content-Length") == "0", nil
+	// What the store described may be the twin, if that is empty too.
+	if hasTwin, err := x.lists(folder.Bucket, twin); err != nil || !hasTwin {
+		return err == nil, err
+	}
+	return x.lists(folder.Bucket, folder.Key)
+}
+
+// lists reports whether the store has an object of exactly this name.
+func (x *exchange) lists(bucket, key string) (bool, error) {
+	fields, err := x.askListing("ListObjects", bucket, url.Values{"prefix": {key}, "max-keys": {"1"}})
+	return asXMLShows(firstKey(fields)) == asXMLShows(key), err
+}
+
+func firstKey(listing []node) string {
+	for _, field := range listing {
+		if field.is("Contents") {
+			entry, _ := children(nil, field.inner) // what does not parse shows no name
+			return textOf(entry, "Key")
+		}
+	}
+	return ""
 }
 
 // checkRoot refuses a key that may be one of the store's work files.

@@ -162,3 +162,72 @@ func TestAnswersAreHeldToTheDecision(t *testing.T) {
 		}
 	}
 }
+
+func TestAnEmptyObjectDoesNotPassForAMarker(t *testing.T) {
+	store := new(carelessStore)
+	store.intercept = func(w http.ResponseWriter, r *http.Request) bool {
+		r.URL.Path = strings.TrimSuffix(r.URL.Path, "/")
+		return false
+	}
+	g := startCareless(t, store)
+	g.put("r", "")
+	user := g.user(allow("*Object", "data/r/*"))
+	for _, method := range []string{"GET", "PUT", "DELETE"} {
+		g.want(g.do(user, method+" /data/r/", ""), "AccessDenied")
+	}
+	g.wantObject("r", "")
+}
+
+func TestASecondDecodingLeadsNowhere(t *testing.T) {
+	g := startCareless(t, new(carelessStore))
+	user := g.user(allow("*Object", "data/p/at=10%3A00/*"))
+	const folder = "data/p/at=10%253A00/"
+	g.want(g.do(user, "PUT /"+folder+"a%252Fb", "1"), "200")
+	for _, way := range []string{"%252e%252e/", "..%252F", ".%252E%255C", "%25zz/..%252f..%252f"} {
+		g.want(g.do(user, "GET /"+folder+way+"out", ""), "AccessDenied", `p/out`)
+		g.want(g.do(user, "PUT /"+folder+"copy", "", "X-Amz-Copy-Source: "+folder+way+"out"), "AccessDenied")
+		g.want(g.do(g.Admin, "PUT /"+folder+way+"out", "1"), "200")
+	}
+}
+
+func TestTheNextMarkerNamesNoWorkFile(t *testing.T) {
+	g := simulate(t, func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprint(w, "<ListBucketResult>")
+		if r.URL.Query().Get("prefix") == ".uploads/" {
+			fmt.Fprint(w, "<Contents><Key>.uploads/LEAK/1</Key></Contents><IsTruncated>true</IsTruncated><NextMarker>.uploads/LEAK/1</NextMarker>")
+		}
+		fmt.Fprint(w, "</ListBucketResult>")
+	})
+	if got := g.want(g.do(g.Admin, "GET /data?prefix=.uploads/", ""), "200", "<IsTruncated>false<"); strings.Contains(got.body, "LEAK") {
+		t.Errorf("the listing names a work file: %s", got.body)
+	}
+}
+
+func TestAnUnsealedTokenNeverReachesTheStore(t *testing.T) {
+	var sample atomic.Value
+	g := simulate(t, func(w http.ResponseWriter, r *http.Request) {
+		query := r.URL.Query()
+		if query.Has("continuation-token") {
+			t.Errorf("the store got %s", r.URL)
+		}
+		w.Header().Set("Content-Type", "application/xml")
+		if after := query.Get("start-after"); after != "" {
+			fmt.Fprintf(w, "<ListBucketResult><Contents><Key>%s-next</Key></Contents></ListBucketResult>", after)
+		} else {
+			fmt.Fprintf(w, "<ListBucketResult><Contents><Key>a</Key></Contents><NextContinuationToken>%s</NextContinuationToken></ListBucketResult>", sample.Load())
+		}
+	})
+	resume := func(token string) answer {
+		return g.do(g.Admin, "GET /data?list-type=2&prefix=p/&continuation-token="+url.QueryEscape(token), "")
+	}
+	for ofA, token := range map[string]string{"a": "p/12", "YQ==": "cC8xMg==", "YQ": "cC8xMg"} {
+		sample.Store(ofA)
+		g.want(resume(token), "200", "<Key>p/12-next<")
+	}
+	sample.Store("a")
+	for _, token := range []string{"q/1", "p/../q", `p/a\b`, "p/1?x", "p/1[minio_cache:v2]", "p/1!expired"} {
+		g.want(resume(token), "InvalidArgument", "Start the listing again")
+	}
+	sample.Store("opaque")
+	g.want(resume("p/12"), "InvalidArgument", "Start the listing again")
+}

@@ -18,6 +18,12 @@ func (op *Operation) Marker() string {
 	return ""
 }
 
+// IsPlainMarker reports a marker that has one reading, and that no store has escaped.
+func IsPlainMarker(marker string) bool {
+	return checkKey(marker) == nil && checkPlainKey(marker) == nil && isOrdinary(marker) &&
+		!strings.Contains(marker, CursorTag) && !strings.Contains(marker, "%")
+}
+
 // otherPrefixes yields the other prefixes that a store may list, given the request's prefix and marker.
 // A prefix keeps its final slash, as the answer is cut to the prefix that was sent.
 func (r *Request) otherPrefixes(yield func(sent, prefix string)) error {

@@ -102,13 +102,13 @@ func otherNames(key string, isSource bool) []name {
 		}
 		return nil
 	}
-	return misread(key, cut, tidied, behindOwnNames, bare)
+	return misread(key, cut, tidied, decodedTwice, behindOwnNames, bare)
 }
 
 // isOrdinary spares nearly every request the work of finding that its name has one reading.
 func isOrdinary(text string) bool {
 	return strings.IndexByte(text, '?') < 0 && isTidy(text) && !strings.HasPrefix(text, snapshots) &&
-		!strings.Contains(text, versionsSuffix) && !strings.HasSuffix(text, folderSuffix)
+		!strings.Contains(text, versionsSuffix) && !strings.HasSuffix(text, folderSuffix) && decodedTwice(name{text: text}) == nil
 }
 
 func isTidy(text string) bool {
@@ -156,6 +156,22 @@ func tidied(n name) []name {
 	n.text = Tidy(n.text)
 	return []name{n}
 }
+
+// decodedTwice is the reading of a store that decodes a name once too often, where that leads to another folder.
+// Any other percent sign has no reading, since the names of partitions are full of them.
+func decodedTwice(n name) []name {
+	if !strings.Contains(n.text, "%") {
+		return nil
+	}
+	decoded := pathEscapes.Replace(n.text)
+	if decoded == n.text || !hasDotSegment(decoded) {
+		return nil
+	}
+	n.text = Tidy(decoded)
+	return []name{n}
+}
+
+var pathEscapes = strings.NewReplacer("%2e", ".", "%2E", ".", "%2f", "/", "%2F", "/", "%5c", "/", "%5C", "/")
 
 // Tidy returns a name with slashes for backslashes, and without empty or dot segments.
 func Tidy(text string) string {
