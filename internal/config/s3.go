@@ -11,8 +11,9 @@ var domainShape = regexp.MustCompile(`^[a-z0-9-]+(\.[a-z0-9-]+)*$`)
 
 // S3 is how the gateway reads requests.
 type S3 struct {
-	Domains     []string `yaml:"domains"` // in lower case
-	SignatureV2 bool     `yaml:"signature_v2"`
+	Domains         []string `yaml:"domains"` // in lower case
+	SignatureV2     bool     `yaml:"signature_v2"`
+	IgnoreACLGrants bool     `yaml:"ignore_acl_grants"`
 }
 
 // SetDefaults implements strictyaml.Defaulter.

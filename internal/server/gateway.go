@@ -37,7 +37,8 @@ func (s *wiring) addGateway(context.Context) error {
 	limit := cfg.Limits.PerIdentity
 	s.gateway = s3.New(s3.Config{
 		Authenticator: s.authenticator, Decider: s.decider, Directory: s.directory, Backends: backend.NewRouter(routes),
-		Domains: cfg.S3.Domains, AllowSignatureV2: cfg.S3.SignatureV2, Account: cfg.AccountID, Region: cfg.Region,
+		Domains: cfg.S3.Domains, AllowSignatureV2: cfg.S3.SignatureV2, IgnoreACLGrants: cfg.S3.IgnoreACLGrants,
+		Account: cfg.AccountID, Region: cfg.Region,
 		SpoolDir: cfg.DataDir, StallTimeout: cfg.Limits.StallTimeout, Log: s.Log,
 		Budgets: s3.Budgets{Signed: s.capacity.Signed, Unsigned: s.capacity.Unsigned, Spool: s.capacity.Spool, Identities: s.capacity.Identities},
 		PerIdentity: quota.Rates{

@@ -97,6 +97,7 @@ func (x *exchange) relayDocument(resp *backend.Response) error {
 	}
 	if x.req.Op.Name == "CreateMultipartUpload" {
 		x.rememberUpload(x.req.Key, textOf(fields, "UploadId"))
+		x.keepOrigin(textOf(fields, "UploadId"))
 	}
 	replacements := x.ownerFields()
 	replacements["ContinuationToken"] = escaped(x.req.Query.Get(tokenParameter))

@@ -22,6 +22,9 @@ func (x *exchange) createBucket() error {
 	if err != nil {
 		return err
 	}
+	if err := x.refuseRetagging(); err != nil {
+		return err
+	}
 	if x.orphan.exists() {
 		if err := x.dropAccess(x.orphan); err != nil {
 			return err
@@ -36,6 +39,9 @@ func (x *exchange) createBucket() error {
 	x.copyHeaders(resp.Header)
 	if resp.Status >= http.StatusBadRequest {
 		return x.relayError(resp)
+	}
+	if err := x.tagNewBucket(); err != nil {
+		return err
 	}
 	x.client.w.Header().Set("Location", "/"+x.req.Bucket)
 	x.reply(http.StatusOK, xmlType, nil) // Ceph may describe the bucket and its owner in the body

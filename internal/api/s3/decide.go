@@ -86,7 +86,12 @@ func (q *question) Lookup(key string) (policy.Value, error) {
 		}
 		return valueOf(s3op.TagValues(q.tags, name)), q.tagsErr
 	}
-	return valueOf(q.access.Condition(key, x.call.Time)), nil
+	values := q.access.Condition(key, x.call.Time)
+	if values == nil && q.access.TakesFromOrigin(key) {
+		origin, err := x.readOrigin()
+		return valueOf(origin[key]), err
+	}
+	return valueOf(values), nil
 }
 
 func valueOf(values []string) policy.Value {

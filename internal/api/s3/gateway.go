@@ -37,6 +37,7 @@ type Config struct {
 	// Domains, in lower case, are those under which a host names a bucket.
 	Domains          []string
 	AllowSignatureV2 bool
+	IgnoreACLGrants  bool
 	Account, Region  string
 	Budgets          Budgets
 	// PerIdentity are the limits of a caller for whom the directory has none.
@@ -53,6 +54,7 @@ type gateway struct {
 	owner     owner
 	corsCache cache.Cache[*storeRules]
 	uploads   cache.Cache[upload]
+	origins   cache.Cache[string]
 }
 
 // New returns the handler of the S3 API.
@@ -61,6 +63,7 @@ func New(cfg Config) http.Handler {
 	return &gateway{
 		Config: cfg, owner: owner{ID: cfg.Account, DisplayName: ownerName},
 		uploads: cache.New[upload](maxKnownUploads), corsCache: newCORSCache(),
+		origins: cache.NewWeighted(originCacheWeight, func(id, body string) int { return len(id) + len(body) }),
 	}
 }
 
@@ -140,12 +143,16 @@ func (x *exchange) serve() error {
 	if x.r.Header["Origin"] != nil && x.r.Method != http.MethodOptions {
 		x.allowOrigin(s3op.BucketOf(x.r.URL.Path, virtualBucket))
 	}
-	req, parseErr := s3op.Parse(x.r, s3op.Options{VirtualBucket: virtualBucket, Account: x.Account, IsAuthParameter: sigv4.IsAuthParameter})
+	req, parseErr := s3op.Parse(x.r, s3op.Options{
+		VirtualBucket: virtualBucket, Account: x.Account, IsAuthParameter: sigv4.IsAuthParameter, IgnoreACLGrants: x.IgnoreACLGrants,
+	})
 	if req != nil {
 		x.req, x.call.Operation = req, req.Op.Name
 	}
 	signing := sigv4.Options{Service: authz.S3, Now: x.call.Time, AllowV2: x.AllowSignatureV2, VirtualBucket: virtualBucket}
 	switch {
+	case errors.Is(parseErr, s3op.ErrControlAPI):
+		return parseErr // it is signed by other rules
 	case parseErr == nil && req.Op == s3op.Preflight:
 		return x.preflight()
 	case parseErr == nil && req.Op.Payload == s3op.Form:

@@ -91,6 +91,9 @@ func (x *exchange) relayError(resp *backend.Response) error {
 			ours.add(detail.XMLName.Local, detail.Text)
 		}
 	}
+	if theirs.Code == "InvalidRange" {
+		x.addObjectSize(&ours, resp)
+	}
 	if resp.Status >= http.StatusInternalServerError && resp.Status != http.StatusNotImplemented {
 		x.Log.Warn("the store failed a request", "request_id", x.call.ID, "backend", x.route.Name, "status", resp.Status, "code", theirs.Code)
 	}

@@ -64,6 +64,7 @@ func (r *Request) accessTo(object Object, ifMatch string) Access {
 	}
 	if r.Op.headers&newBucketHeaders != 0 {
 		need(r.Header[lockEnabledHeader] != nil, "s3:PutBucketObjectLockConfiguration", "s3:PutBucketVersioning")
+		need(len(r.tags) > 0, "s3:TagResource")
 		need(r.ownership != "", "s3:PutBucketOwnershipControls")
 	}
 	need(r.Header[bypassGovernanceHeader] != nil, "s3:BypassGovernanceRetention")
@@ -106,6 +107,14 @@ func (a *Access) Condition(key string, now time.Time) []string {
 }
 
 func (r *Request) condition(key string, now time.Time) []string {
+	if r.Op.Scope == OnBucket {
+		// The tags of a new bucket go by AWS's general keys.
+		if tagKey, isTag := strings.CutPrefix(key, "aws:requesttag/"); isTag {
+			key = tagKeyPrefix + tagKey
+		} else if key == "aws:tagkeys" {
+			key = "s3:requestobjecttagkeys"
+		}
+	}
 	name, isS3 := strings.CutPrefix(key, "s3:")
 	if !isS3 {
 		return nil

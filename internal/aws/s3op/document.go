@@ -180,6 +180,7 @@ func (*Request) readRestoreRequest(document []byte) ([]byte, error) {
 
 type bucketConfiguration struct {
 	LocationConstraint string
+	Tags               *struct{ Tag []Tag }
 	Unknown            unknown `xml:",any"`
 }
 
@@ -192,6 +193,12 @@ func (r *Request) readBucketConfiguration(document []byte) ([]byte, error) {
 		return nil, err
 	}
 	r.Location = configuration.LocationConstraint
+	if configuration.Tags != nil {
+		r.tags = configuration.Tags.Tag
+	}
+	if err := checkTags(r.tags); err != nil {
+		return nil, err
+	}
 	return nil, configuration.Unknown.refuse("CreateBucketConfiguration")
 }
 

@@ -8,7 +8,7 @@ import (
 // FromForm returns the PutObject that a browser upload to r's bucket stands for, given its fields by
 // lower-case name. Nothing is taken from the POST's own headers, which its policy does not cover.
 func (r *Request) FromForm(fields map[string]string) (*Request, error) {
-	upload := &Request{Op: putObject, Object: Object{Bucket: r.Bucket, Key: fields["key"]}, Header: http.Header{}, account: r.account}
+	upload := &Request{Op: putObject, Object: Object{Bucket: r.Bucket, Key: fields["key"]}, Header: http.Header{}, account: r.account, ignoresGrants: r.ignoresGrants}
 	if upload.Key == "" {
 		return nil, invalidArgument("Bucket POST must contain a field named 'key'. If it is specified, please check the order of the fields.")
 	}

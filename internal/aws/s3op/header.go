@@ -68,12 +68,12 @@ func (r *Request) takeHeader(name string, values []string) (err error) {
 		return nil
 	case "X-Amz-Acl":
 		r.acl = value
-		return checkCannedACL(value)
+		return r.checkCannedACL(value)
 	case "X-Amz-Grant-Full-Control", "X-Amz-Grant-Read", "X-Amz-Grant-Read-Acp", "X-Amz-Grant-Write", "X-Amz-Grant-Write-Acp":
-		return errACL
+		return r.refuseGrant()
 	case "X-Amz-Object-Ownership":
 		r.ownership = value
-		return checkOwnership(value)
+		return r.checkOwnership(value)
 	case copySourceHeader:
 		r.Source, err = parseCopySource(value)
 		return err

@@ -4,7 +4,12 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+
+	"github.com/keylease/keylease/internal/base/apierr"
 )
+
+// ErrControlAPI has the code on which Terraform's provider falls back to S3's own tagging.
+var ErrControlAPI = apierr.New(http.StatusMethodNotAllowed, "MethodNotAllowed", "keylease does not serve S3 Control; use GetBucketTagging and PutBucketTagging.")
 
 // Request is a parsed S3 request.
 type Request struct {
@@ -21,8 +26,9 @@ type Request struct {
 	// Location is the constraint of a CreateBucket, once its document has been read.
 	Location string
 
-	account string
-	tags    []Tag
+	account       string
+	ignoresGrants bool
+	tags          []Tag
 	// extracts says that a header asks the store to unpack an archive.
 	extracts bool
 	// These are for policies alone: the store never hears of ACLs.
@@ -41,13 +47,18 @@ type Options struct {
 	VirtualBucket string
 	// Account owns every bucket.
 	Account string
+	// IgnoreACLGrants accepts any ACL. None grants anything.
+	IgnoreACLGrants bool
 	// IsAuthParameter tells which parameters belong to the signature.
 	IsAuthParameter func(name string) bool
 }
 
 // Parse reads all of r but its body. Its errors are *apierr.Error.
 func Parse(r *http.Request, opts Options) (*Request, error) {
-	req := &Request{account: opts.Account, Header: http.Header{}}
+	req := &Request{account: opts.Account, ignoresGrants: opts.IgnoreACLGrants, Header: http.Header{}}
+	if r.Header["X-Amz-Account-Id"] != nil && strings.HasPrefix(r.URL.Path, "/v20180820/") {
+		return nil, ErrControlAPI
+	}
 	scope, err := req.readPath(r.URL.Path, opts.VirtualBucket)
 	if err != nil {
 		return nil, err

@@ -51,7 +51,7 @@ func TestRefusals(t *testing.T) {
 			"PUT /b/k | X-Amz-Meta-Snowball-Auto-Extract: true", "PUT /b/k?x-amz-meta-snowball-auto-extract=true",
 			"PUT /b/k | X-Amz-Meta-Minio-Snowball-Prefix: x", "GET /b/k | X-Minio-Extract: true",
 			"POST /b/k?restore | <RestoreRequest><OutputLocation/></RestoreRequest>",
-			"PUT /b | <CreateBucketConfiguration><Tags/></CreateBucketConfiguration>",
+			"PUT /b | <CreateBucketConfiguration><Location/></CreateBucketConfiguration>",
 			"PUT /b/k?retention | <Retention><EventHold/></Retention>",
 		},
 		"InvalidArgument": {

@@ -38,6 +38,15 @@ func (d *DB) Take(ctx context.Context, kind, id string, now time.Time) (body str
 	return body, err == nil, err
 }
 
+// Peek returns a ticket's body, and leaves it standing.
+func (d *DB) Peek(ctx context.Context, kind, id string) (body string, found bool, err error) {
+	err = d.db.QueryRowContext(ctx, `SELECT body FROM tickets WHERE kind = $1 AND id = $2`, kind, id).Scan(&body)
+	if errors.Is(err, sql.ErrNoRows) {
+		return "", false, nil
+	}
+	return body, err == nil, err
+}
+
 // DropTickets removes the tickets that expired before the given time.
 func (d *DB) DropTickets(ctx context.Context, before time.Time) error {
 	_, err := d.db.ExecContext(ctx, `DELETE FROM tickets WHERE expires_at < $1`, before.UnixMilli())

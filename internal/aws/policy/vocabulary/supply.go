@@ -20,7 +20,8 @@ const (
 	onTagged = onHolders + roleTaking + `iam:CreatePolicy iam:GetPolicy iam:DeletePolicy iam:*agPolicy iam:*PolicyVersion* iam:ListPolicyTags
 		iam:ListEntitiesForPolicy iam:*PrincipalPolicy iam:*VirtualMFADevice iam:*agMFADevice iam:ListMFADeviceTags
 		iam:*Provider iam:*ProviderTags iam:*ProviderThumbprint`
-	tagging = labelling + "sts:GetFederationToken iam:Tag* iam:CreateUser iam:CreateRole iam:CreatePolicy iam:CreateVirtualMFADevice iam:Create*Provider "
+	tagging = labelling + "sts:GetFederationToken iam:Tag* iam:CreateUser iam:CreateRole iam:CreatePolicy iam:CreateVirtualMFADevice iam:Create*Provider " +
+		"s3:CreateBucket s3:TagResource "
 )
 
 // operationKeys gives, for each key that comes from an operation, the actions that have it. A final * stands for any name.
