@@ -85,6 +85,7 @@ func open(t *testing.T, url, text string) net.Conn {
 func answerOn(t *testing.T, conn net.Conn) string {
 	answer, err := http.ReadResponse(bufio.NewReader(conn), nil)
 	harness.Check(t, err)
+	defer answer.Body.Close()
 	body, _ := io.ReadAll(answer.Body)
 	return fmt.Sprint(answer.StatusCode, " ", string(body))
 }
