@@ -75,7 +75,7 @@ func (x *exchange) openBody(checksumHeaders bool) (*sigv4.Body, error) {
 	// net/http looks at the type of the original's Body, which therefore stays.
 	r := *x.r
 	r.Body = io.NopCloser(&x.client)
-	return sigv4.NewBody(&r, x.signature, sigv4.BodyOptions{ChecksumHeaders: checksumHeaders, AllowUnknownLength: true})
+	return sigv4.NewBody(&r, x.signature, sigv4.BodyOptions{ChecksumHeaders: checksumHeaders, AllowUnknownLength: true, Budget: &x.room.body})
 }
 
 // readDocument returns the whole verified body of an operation that carries a document.

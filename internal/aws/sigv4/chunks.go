@@ -20,8 +20,10 @@ const (
 	maxLine = 256
 	// maxTrailerLines allows a checksum, a signature and the blank lines that SDKs put around them.
 	maxTrailerLines = 8
-	// maxHeldChunk is the largest chunk that waits for its signature to verify. The SDKs' have up to 128 KiB.
+	// maxHeldChunk is the largest chunk that waits for its signature to verify.
 	maxHeldChunk = 1 << 20
+	// usualChunk is the largest that the SDKs send, and what any connection has memory for.
+	usualChunk = 128 << 10
 )
 
 var (
@@ -41,6 +43,8 @@ type chunkReader struct {
 	left       int64               // bytes of the open chunk
 	opened     bool
 	held       bytes.Buffer // what is left of a chunk that has verified
+	budget     Budget       // may be nil
+	granted    int64        // the largest chunk that there is memory for
 
 	trailerValue string
 	trailerSum   []byte
@@ -76,6 +80,12 @@ func (c *chunkReader) readOpen(p []byte) (int, error) {
 
 // readVerified takes in the whole open chunk: into p as far as it fits, and the rest into held.
 func (c *chunkReader) readVerified(p []byte) (int, error) {
+	if c.budget != nil && c.left > c.granted {
+		if err := c.budget.Take(c.left - c.granted); err != nil {
+			return 0, err
+		}
+		c.granted = c.left
+	}
 	p = p[:min(int64(len(p)), c.left)]
 	_, err := io.ReadFull(c.source, p)
 	if rest := c.left - int64(len(p)); err == nil && rest > 0 {

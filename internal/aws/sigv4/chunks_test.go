@@ -22,3 +22,20 @@ func TestAChunkYieldsNothingUntilItHasVerified(t *testing.T) {
 		}
 	}
 }
+
+type emptyBudget struct{}
+
+func (emptyBudget) Take(int64) error { return badRequest("SlowDown", "There is no memory.") }
+
+func TestOnlyAnUnusualChunkNeedsTheBudget(t *testing.T) {
+	read := func(firstSize string) (int64, error) {
+		r, wire := minioChunked(make([]byte, maxHeldChunk), nil)
+		r.Body = io.NopCloser(bytes.NewReader(bytes.Replace(wire, []byte("10000;"), []byte(firstSize+";"), 1)))
+		return io.Copy(io.Discard, must(NewBody(r, must(authenticate(r, s3Options)), BodyOptions{Budget: emptyBudget{}})))
+	}
+	if n, err := read("10000"); err != nil || n != maxHeldChunk {
+		t.Errorf("chunks of 64 KiB gave %d bytes and %v", n, err)
+	}
+	_, err := read("80000")
+	wantCode(t, err, "SlowDown")
+}

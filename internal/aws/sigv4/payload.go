@@ -37,6 +37,13 @@ type BodyOptions struct {
 	ChecksumHeaders bool
 	// AllowUnknownLength accepts a plain body in HTTP's chunked transfer coding; Length is then -1.
 	AllowUnknownLength bool
+	// Budget, if set, is asked for the memory in which an unusually large chunk waits to verify.
+	Budget Budget
+}
+
+// Budget grants memory for as long as a request lasts, or refuses with an *apierr.Error.
+type Budget interface {
+	Take(bytes int64) error
 }
 
 // NewBody works out from the headers how the payload of an S3 request is framed and checked.
@@ -55,7 +62,7 @@ func NewBody(r *http.Request, s *Signature, opts BodyOptions) (*Body, error) {
 	switch mode {
 	case "", UnsignedPayload:
 	case UnsignedTrailer, signedChunks, signedTrailer:
-		err = b.expectChunks(r, s, mode)
+		err = b.expectChunks(r, s, mode, opts.Budget)
 	default:
 		err = b.expectSHA256(mode)
 	}
@@ -100,7 +107,7 @@ func (b *Body) expectPlain(r *http.Request, opts BodyOptions) error {
 	return nil
 }
 
-func (b *Body) expectChunks(r *http.Request, s *Signature, mode string) error {
+func (b *Body) expectChunks(r *http.Request, s *Signature, mode string, budget Budget) error {
 	declared := first(r.Header, "X-Amz-Decoded-Content-Length")
 	if declared == "" {
 		return missingLength("x-amz-decoded-content-length")
@@ -110,7 +117,7 @@ func (b *Body) expectChunks(r *http.Request, s *Signature, mode string) error {
 		return badRequest("InvalidArgument", "x-amz-decoded-content-length must be a number of bytes.")
 	}
 	b.Length = int64(length)
-	b.chunks = &chunkReader{source: newLineReader(b.source), undeclared: b.Length}
+	b.chunks = &chunkReader{source: newLineReader(b.source), undeclared: b.Length, budget: budget, granted: usualChunk}
 	b.source = b.chunks
 	if mode != UnsignedTrailer {
 		if s == nil || s.verifiedBy == nil {
