@@ -210,3 +210,19 @@ func TestAnExactKeyHoldsUpNoOtherKey(t *testing.T) {
 	close(finish)
 	writer.Wait()
 }
+
+func TestAConditionOnAVersionUnderACustomersKey(t *testing.T) {
+	g := startCareless(t, &carelessStore{intercept: func(w http.ResponseWriter, r *http.Request) bool {
+		locked := r.Method == http.MethodHead && r.URL.Path == "/data/source" && r.Header.Get("X-Amz-Server-Side-Encryption-Customer-Key") != "key"
+		if locked {
+			w.WriteHeader(http.StatusBadRequest)
+		}
+		return locked
+	}})
+	g.put("source", "content")
+	for _, c := range [][2]string{{"stale", "PreconditionFailed"}, {etagOf("content"), "200"}} {
+		g.want(g.do(g.Admin, "PUT /data/copy", "", "X-Amz-Copy-Source: data/source?versionId=null",
+			"X-Amz-Copy-Source-Server-Side-Encryption-Customer-Key: key", "X-Amz-Copy-Source-If-Match: "+c[0]), c[1])
+	}
+	g.wantObject("copy", "content")
+}

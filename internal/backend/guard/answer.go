@@ -55,10 +55,10 @@ func (a *answer) response() *backend.Response {
 	return &backend.Response{Status: a.status, Header: header, Body: io.NopCloser(bytes.NewReader(a.body))}
 }
 
-// ask puts a question of our own to the store. It is a HEAD for the operations that are named so, and else a GET.
+// ask puts a question of our own to the store. It is a GET, but for HeadBucket.
 func (s *Store) ask(ctx context.Context, operation, bucket, key string, query url.Values) (*answer, error) {
 	req := &backend.Request{Operation: operation, Method: http.MethodGet, Bucket: bucket, Key: key, Query: query, Header: http.Header{}}
-	if operation == "HeadBucket" || operation == "HeadObject" {
+	if operation == "HeadBucket" {
 		req.Method = http.MethodHead
 	}
 	resp, err := s.inner.Do(ctx, req)

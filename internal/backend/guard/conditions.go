@@ -65,7 +65,7 @@ func keepBody(req *backend.Request) error {
 
 // check returns the object, or nil, if the request should go ahead.
 func (s *Store) check(ctx context.Context, req *backend.Request, conditions precondition.Write) (*precondition.Object, error) {
-	current, err := s.describe(ctx, req.Bucket, req.Key, req.Query.Get("versionId"))
+	current, err := s.describe(ctx, req.Bucket, req.Key, req.Query.Get("versionId"), http.Header{})
 	if err != nil {
 		return nil, err
 	}
@@ -164,7 +164,13 @@ func (s *Store) checkSource(ctx context.Context, req *backend.Request) error {
 	if conditions == (precondition.Read{}) {
 		return nil
 	}
-	source, err := s.describe(ctx, req.CopySource.Bucket, req.CopySource.Key, req.CopySource.VersionID)
+	customerKey := http.Header{}
+	for name, values := range req.Header {
+		if rest, found := strings.CutPrefix(name, "X-Amz-Copy-Source-Server-Side-"); found {
+			customerKey["X-Amz-Server-Side-"+rest] = values
+		}
+	}
+	source, err := s.describe(ctx, req.CopySource.Bucket, req.CopySource.Key, req.CopySource.VersionID, customerKey)
 	if err == nil && source != nil && (conditions.Failed(source) || conditions.NotModified(source)) {
 		return refuse(precondition.ErrFailed)
 	}

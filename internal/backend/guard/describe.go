@@ -8,11 +8,18 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/aws/precondition"
+	"github.com/keylease/keylease/internal/backend"
 )
 
-// describe returns what conditions ask about an object, or nil if there is none.
-func (s *Store) describe(ctx context.Context, bucket, key, versionID string) (*precondition.Object, error) {
-	head, err := s.ask(ctx, "HeadObject", bucket, key, versionQuery(versionID))
+// describe returns what conditions ask about an object, or nil if there is none. header may hold its encryption key.
+func (s *Store) describe(ctx context.Context, bucket, key, versionID string, header http.Header) (*precondition.Object, error) {
+	resp, err := s.inner.Do(ctx, &backend.Request{
+		Operation: "HeadObject", Method: http.MethodHead, Bucket: bucket, Key: key, Query: versionQuery(versionID), Header: header,
+	})
+	if err != nil {
+		return nil, err
+	}
+	head, err := s.readAnswer(resp, maxDocument)
 	switch {
 	case err != nil:
 		return nil, err
