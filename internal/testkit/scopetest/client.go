@@ -85,6 +85,7 @@ func (e Endpoint) do(ctx context.Context, r request) (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
+	req.TransferEncoding = []string{"identity"} // a DELETE then says Content-Length: 0, or Swift waits for a body
 	for name, value := range r.header {
 		req.Header.Set(name, value)
 	}
