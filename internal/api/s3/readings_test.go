@@ -165,7 +165,7 @@ func TestAnswersAreHeldToTheDecision(t *testing.T) {
 
 func TestAnEmptyObjectDoesNotPassForAMarker(t *testing.T) {
 	store := new(carelessStore)
-	store.intercept = func(w http.ResponseWriter, r *http.Request) bool {
+	store.intercept = func(_ http.ResponseWriter, r *http.Request) bool {
 		r.URL.Path = strings.TrimSuffix(r.URL.Path, "/")
 		return false
 	}
