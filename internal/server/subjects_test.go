@@ -241,3 +241,30 @@ func TestKeysPauseUntilTheirOwnerSignsIn(t *testing.T) {
 	s.wantRead(key, "")
 	s.wantRead(child, "")
 }
+
+func TestAnOldSessionPutsNoLostGroupInAFirstKey(t *testing.T) {
+	s := startSite(t, staffGrants, keysOn)
+	old := s.session(eve("staff", "keys"))
+	s.Clock.Advance(time.Minute)
+	fresh := s.session(eve("keys"))
+	wantMessage(t, s.CallAdmin(old, http.MethodPost, "/keys", nil, nil), "sign in again")
+	s.Restart(s.issuer.Settings(staffGrants) + keysOn)
+	wantMessage(t, s.CallAdmin(old, http.MethodPost, "/keys", nil, nil), "sign in again")
+	if keys := s.subject(http.MethodGet, "idp:eve", "").Keys; len(keys) > 0 {
+		t.Errorf("keys were made: %q", keys)
+	}
+	s.wantRead(s.newKey(fresh, "/keys", nil), "AccessDenied")
+}
+
+func TestUnblockingANameRevivesNoSession(t *testing.T) {
+	s := startSite(t, staffGrants, "")
+	old := s.session(eve("staff"))
+	s.Restart(s.issuer.Settings(staffGrants))
+	must(t, s.Directory().DB.TrimSignIns(t.Context(), s.Clock.Now().Add(time.Hour), 1))
+	if !s.subject(http.MethodPost, "idp:Eve", "/block").BlockedByName {
+		t.Fatal("the sign-in is still on record")
+	}
+	s.subject(http.MethodPost, "idp:Eve", "/unblock")
+	s.wantRead(old, "AccessDenied")
+	s.wantRead(s.session(eve("staff")), "")
+}

@@ -149,8 +149,8 @@ func (b *builder) checkRevocations() error {
 	for _, name := range s.PolicyNames {
 		targets = append(targets, directory.PolicyTarget(name))
 	}
-	if b.Identity != nil {
-		targets = append(targets, directory.ProviderTarget(b.Identity.Provider))
+	if id := b.Identity; id != nil {
+		targets = append(targets, directory.ProviderTarget(id.Provider), directory.NameTarget(id.Provider+":"+id.DisplayName()))
 	}
 	for _, target := range targets {
 		if revocation := b.View.Revoked(target, s.Version); revocation != nil {

@@ -58,6 +58,9 @@ func (o *Operator) revive(ctx context.Context, action, id string, edit func(*dir
 	if err != nil {
 		return nil, Info{}, err
 	}
+	if err := o.checkStillMember(ctx, found.Owner()); err != nil {
+		return nil, Info{}, err
+	}
 	return o.change(ctx, found, func(tx *directory.Tx, key *directory.Key) error {
 		if key.Expired(tx.Now) {
 			return apierr.New(http.StatusConflict, "KeyExpired", "Key %s expired at %s; create a new one.", key.ID, key.Expires.Format(time.RFC3339))

@@ -87,6 +87,9 @@ func (o *Operator) add(ctx context.Context, action string, spec *Spec, key *dire
 	if err := cmp.Or(owner.missing, o.vouchFor(owner, spec.Name, spec.Groups), checkText("A description", spec.Description), s.checkLifetime(lifetime)); err != nil {
 		return Info{}, err
 	}
+	if err := o.checkStillMember(ctx, owner.id); err != nil {
+		return Info{}, err
+	}
 	key.Managed, key.Creator, key.Description = true, o.caller.ARN, spec.Description
 	if key.Identity = owner.identity; key.Identity == nil {
 		key.UserID = owner.id

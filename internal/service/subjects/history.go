@@ -167,3 +167,15 @@ func (h *History) unwritten() []database.SignIn {
 	defer h.mu.Unlock()
 	return slices.AppendSeq(slices.Collect(maps.Values(h.writing)), maps.Values(h.waiting))
 }
+
+// Latest returns an identity's last sign-in, or the zero value. It may miss another node's of the last second.
+func (h *History) Latest(ctx context.Context, id *identity.Identity) (latest database.SignIn, err error) {
+	unwritten := h.unwritten()
+	stored, err := h.DB.SignInsMatching(ctx, id.Provider, id.Subject, "", 0)
+	for _, signIn := range slices.Concat(stored, unwritten) {
+		if signIn.Provider == id.Provider && signIn.Subject == id.Subject && !signIn.At.Before(latest.At) {
+			latest = signIn
+		}
+	}
+	return latest, err
+}

@@ -1,6 +1,6 @@
 // Package subjects keeps up with outside identities: who has signed in, what their keys know of them, and who is blocked.
 //
-// The record of sign-ins is only history, written in batches, and no decision on a request reads it. What
+// The record of sign-ins is only history, written in batches, and can only refuse the making of a key. What
 // decisions need is in the directory: a block, and on each key its owner's groups and last sign-in.
 package subjects
 
@@ -128,7 +128,9 @@ func (s *Service) Block(ctx context.Context, call *authz.Call, caller *authn.Pri
 		if tx.BlockOf(caller.Identity) != nil {
 			return apierr.New(http.StatusConflict, "LockedOut", "That would block you, so nothing was changed; have another operator do it.")
 		}
-		tx.Revoke(directory.OwnerTarget(match.ID()))
+		if tx.Revoke(directory.OwnerTarget(match.ID())); !match.Known {
+			tx.Revoke(directory.NameTarget(match.ID()))
+		}
 		info = s.describe(tx.View, match.SignIn)
 		return nil
 	})

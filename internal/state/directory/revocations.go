@@ -27,6 +27,9 @@ func SessionTarget(accessKeyID string) Target { return Target("session:" + acces
 // OwnerTarget is the sessions that began with a local user, by id, or an outside identity, by PROVIDER:SUBJECT.
 func OwnerTarget(owner string) Target { return Target("owner:" + owner) }
 
+// NameTarget is the sessions that began with any outside identity that had this PROVIDER:NAME.
+func NameTarget(name string) Target { return Target("name:" + strings.ToLower(name)) }
+
 // ProviderTarget is the sessions that began with any identity of a provider.
 func ProviderTarget(name string) Target { return Target("provider:" + name) }
 
