@@ -221,3 +221,37 @@ func TestWhyListsTheGroupsAndRolesOfARefusedSignIn(t *testing.T) {
 		t.Errorf("the explanation has %q and %q", got.Groups, got.Roles)
 	}
 }
+
+func TestReviewNamesWhatIsNotWhatItSeems(t *testing.T) {
+	s := startSite(t, staffGrants, "")
+	s.session(eve("staff"))
+	s.mustApply(strings.Replace(denyReading, "no-reading", "readonlyaccess", 1) +
+		`grants: {idp: {"subject:id/1": [s3-read-only], "subject:eve": [s3-read-only], "subject:nobody": [s3-read-only]}}`)
+	var review wire.Review
+	must(t, s.CallAdmin(s.Admin, http.MethodGet, "/review", nil, &review))
+	var got []string
+	for _, f := range review.Findings {
+		got = append(got, f.Severity+" "+f.Check+" "+f.Name)
+	}
+	want := []string{"high names-nothing idp:subject:eve", "medium hidden-builtin readonlyaccess", "low names-nothing idp:subject:nobody", "info administrator admin"}
+	if !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestAStoredTrustPolicyThatCanNoLongerBeSavedMayStay(t *testing.T) {
+	s := startSite(t, "", "")
+	s.AddRole("ci", `{"Effect":"Allow","Action":"sts:AssumeRoleWithWebIdentity","Principal":{"Federated":"token.actions.githubusercontent.com"},`+
+		`"Condition":{"StringLike":{"token.actions.githubusercontent.com:sub":"*/web:*"}}}`, allowS3)
+	exported := s.export()
+	if applied, err := s.apply(wire.ApplyRequest{}, exported); err != nil || len(applied.Changes) > 0 || !strings.Contains(fmt.Sprint(applied.Warnings), "admit strangers") {
+		t.Errorf("applying the export: %+v, %v", applied, err)
+	}
+	for _, change := range [][2]string{{"*/web", "*/api"}, {"  ci:", "  other:"}} {
+		_, err := s.apply(wire.ApplyRequest{}, strings.Replace(exported, change[0], change[1], 1))
+		wantMessage(t, err, "admit strangers")
+	}
+	if s.export() != exported {
+		t.Error("a refused file changed the directory")
+	}
+}

@@ -107,6 +107,11 @@ var queryProbes = [][][2]string{{
 }}
 
 var adminProbes = map[string]probe{
+	"Apply":         {line: "POST /access", body: "{}"},
+	"Explain":       {line: "GET /requests/0123456789ABCDEF"},
+	"ListGrants":    {line: "GET /grants"},
+	"ListSubjects":  {line: "GET /subjects"},
+	"Review":        {line: "GET /review"},
 	"CreateKey":     {line: "POST /keys", body: `{"user":"x"}`},
 	"ImportKey":     {line: "POST /keys/import", body: `{"user":"x","access_key_id":"old","secret_access_key":"` + strings.Repeat("s", 32) + `"}`},
 	"ListKeys":      {line: "GET /keys?user=x"},

@@ -10,7 +10,7 @@ import (
 // resourceKey supplies the keys that describe a user or role, for an operation that has none of its own.
 func (e *evaluation) resourceKey(key string) policy.Value {
 	name, tag, _ := strings.Cut(key, "/")
-	if name != "aws:resourcetag" && name != "iam:resourcetag" && name != "iam:permissionsboundary" {
+	if !policy.DescribesHolder(key) {
 		return policy.Value{}
 	}
 	view := e.req.Principal.View

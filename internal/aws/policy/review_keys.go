@@ -21,6 +21,10 @@ func (s *statementParser) reviewKeys() {
 		}
 		seen = append(seen, key)
 		lacking := slices.DeleteFunc(slices.Clone(actions), vocabulary.Supplier(key))
+		if s.out.Effect == Deny && DescribesHolder(key) {
+			// On "*" the key might have any value, so the Deny applies.
+			lacking = slices.DeleteFunc(lacking, func(a vocabulary.Action) bool { return len(a.Equivalents) > 0 && !a.OnSubject && !a.OnBucket })
+		}
 		at, mindsAbsence := s.useOf(key)
 		switch {
 		case len(lacking) == 0:
@@ -30,6 +34,12 @@ func (s *statementParser) reviewKeys() {
 			s.warn(at, "%s is always absent for %s; give the actions that have it a statement of their own", quote(name), listActions(lacking))
 		}
 	}
+}
+
+// DescribesHolder reports whether a lower-cased key is about the user or role that is acted on.
+func DescribesHolder(key string) bool {
+	name, _, _ := strings.Cut(key, "/")
+	return name == "aws:resourcetag" || name == "iam:resourcetag" || name == "iam:permissionsboundary"
 }
 
 // decidedActions returns the statement's actions on which its kind of policy is consulted.

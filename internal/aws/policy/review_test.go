@@ -96,6 +96,7 @@ func TestSoundPoliciesHaveNoWarnings(t *testing.T) {
 		allow("s3:ListAllMyBuckets", "arn:aws:s3:::*"),
 		allow("keylease:RevokeSession", "arn:aws:keylease:::subject/sso:*"),
 		allow("iam:*", "arn:aws:iam::*:*"),
+		`{"Effect":"Deny","Action":"keylease:Apply","Resource":"*","Condition":{"StringEquals":{"aws:ResourceTag/level":"top"}}}`,
 		when("Allow", `"ForAllValues:StringEquals":{"aws:TagKeys":"a${*}"},"Null":{"aws:TagKeys":false}`),
 	} {
 		if got := identity(t, statements).Warnings(); len(got) > 0 {

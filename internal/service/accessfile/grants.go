@@ -134,8 +134,8 @@ func (s Service) grantsToNames(ctx context.Context, f *file) (warnings []stricty
 				texts = append(texts, text)
 			}
 		}
-		for name, subject := range s.Subjects.OnlyNames(ctx, provider, texts) {
-			if at := (place{grantsKey, provider, directory.ToSubject + name}); len(warnings) < maxWarnings {
+		for name, subject := range s.Subjects.NotIDs(ctx, provider, texts) {
+			if at := (place{grantsKey, provider, directory.ToSubject + name}); subject != "" && len(warnings) < maxWarnings {
 				warnings = append(warnings, f.problem(f.line(at), at,
 					fmt.Sprintf("a grant goes by id, and this is the name of subject %q; if that is who you mean, write that id", subject)))
 			}

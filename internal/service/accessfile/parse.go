@@ -27,14 +27,16 @@ type file struct {
 	seen map[string]string
 	// trusts are reviewed last, since they may name users and roles that the file makes.
 	trusts []source
-	limits map[entryName]*directory.Limits
+	// outlawed has the trust policies that may stay as they are stored, but not be saved, each with its refusal.
+	outlawed map[*directory.Document]strictyaml.Problem
+	limits   map[entryName]*directory.Limits
 	report
 }
 
 // parse checks all that needs no directory. Its error is of type strictyaml.Problems.
 func parse(name string, text []byte) (*file, error) {
 	f := &file{report: report{name: name, pieces: cut(text)}, grants: map[string]map[string][]string{}, seen: map[string]string{}}
-	f.limits = map[entryName]*directory.Limits{}
+	f.limits, f.outlawed = map[entryName]*directory.Limits{}, map[*directory.Document]strictyaml.Problem{}
 	for _, p := range f.pieces {
 		if len(p.body) > MaxPieceSize {
 			f.failAt(p.linesBefore+1, nil, "a file of over 16 MiB must have each section and each entry on lines of its own, as 'keylease export' writes it")
@@ -130,7 +132,13 @@ func (f *file) document(at place, node *yaml.Node, kind policy.Kind) *directory.
 	document, err := iamrules.ParseDocument(source.text, kind)
 	switch flaw, located := errors.AsType[*policy.Error](err); {
 	case located:
-		f.failAt(source.fileLine(flaw.Line), at.in(flaw.Path), flaw.Message)
+		line, path := source.fileLine(flaw.Line), at.in(flaw.Path)
+		if parsed, err := policy.Parse([]byte(source.text), policy.Options{Kind: kind}); err == nil && kind == policy.Trust {
+			document, f.trusts = directory.NewDocument(parsed), append(f.trusts, source)
+			f.outlawed[document] = f.problem(line, path, flaw.Message)
+		} else {
+			f.failAt(line, path, flaw.Message)
+		}
 	case err != nil:
 		f.refuse(at, err)
 	case kind == policy.Trust:

@@ -52,6 +52,9 @@ var roleSection = section[directory.Role]{
 	complete: func(p *plan, at place, stored, wanted *directory.Role) {
 		p.completePermissions(at, &stored.Permissions, &wanted.Permissions)
 		wanted.Trust = keep(stored.Trust, wanted.Trust)
+		if refusal, found := p.outlawed[wanted.Trust]; found && !p.isFull() {
+			p.problems = append(p.problems, refusal)
+		}
 	},
 }
 

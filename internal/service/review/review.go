@@ -19,6 +19,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/subjects"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -52,6 +53,7 @@ type Check string
 const (
 	Administrator Check = "administrator"
 	ChosenTag     Check = "chosen-tag"
+	HiddenBuiltin Check = "hidden-builtin"
 	Incomplete    Check = "incomplete"
 	NamesNothing  Check = "names-nothing"
 	OpenTrust     Check = "open-trust"
@@ -89,8 +91,9 @@ type Report struct {
 
 // Service is safe for concurrent use.
 type Service struct {
-	IAM     *iamops.Service
-	running sync.Mutex
+	IAM      *iamops.Service
+	Subjects *subjects.Service
+	running  sync.Mutex
 }
 
 // Run reviews the directory, for a caller who may.
@@ -105,8 +108,8 @@ func (s *Service) Run(ctx context.Context, call *authz.Call, caller *authn.Princ
 	ctx, cancel := context.WithTimeout(ctx, searchTime)
 	defer cancel()
 
-	r := &review{Service: s.IAM, ctx: ctx, call: call, view: caller.View}
-	for _, check := range []func(){r.gatherActors, r.checkGrants, r.checkAdministrators, r.checkPolicies, r.checkTags, r.checkCoverage} {
+	r := &review{Service: s.IAM, subjects: s.Subjects, ctx: ctx, call: call, view: caller.View}
+	for _, check := range []func(){r.gatherActors, r.checkGrants, r.checkHiddenBuiltins, r.checkAdministrators, r.checkPolicies, r.checkTags, r.checkGrantedSubjects, r.checkCoverage} {
 		check()
 	}
 	slices.SortStableFunc(r.findings, func(a, b Finding) int {
@@ -119,6 +122,7 @@ func (s *Service) Run(ctx context.Context, call *authz.Call, caller *authn.Princ
 // review is one run.
 type review struct {
 	*iamops.Service
+	subjects *subjects.Service
 	ctx      context.Context
 	call     *authz.Call
 	view     *directory.View

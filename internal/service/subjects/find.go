@@ -106,9 +106,9 @@ func (s *Service) candidates(ctx context.Context, view *directory.View, stated *
 	return found, err
 }
 
-// OnlyNames yields those of a provider's texts that are a name in the record and no id there, each with a subject of that name.
+// NotIDs yields those of a provider's texts that are no id in the record, each with a subject of that name, or "".
 // It only advises, so it yields less while the database is down.
-func (s *Service) OnlyNames(ctx context.Context, provider string, texts []string) iter.Seq2[string, string] {
+func (s *Service) NotIDs(ctx context.Context, provider string, texts []string) iter.Seq2[string, string] {
 	return func(yield func(name, subject string) bool) {
 		if len(texts) == 0 {
 			return
@@ -121,7 +121,14 @@ func (s *Service) OnlyNames(ctx context.Context, provider string, texts []string
 			}
 			var found []database.SignIn
 			found, err = s.History.DB.SignInsMatching(ctx, provider, stated.Subject, texts[i], 1)
-			if len(found) == 1 && found[0].Subject != stated.Subject && !yield(texts[i], found[0].Subject) {
+			if err != nil || slices.ContainsFunc(found, func(f database.SignIn) bool { return f.Subject == stated.Subject }) {
+				continue
+			}
+			var namesake string
+			if len(found) > 0 {
+				namesake = found[0].Subject
+			}
+			if !yield(texts[i], namesake) {
 				return
 			}
 		}

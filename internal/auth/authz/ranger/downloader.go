@@ -129,7 +129,7 @@ func (d *Downloader) refresh(ctx context.Context, held *state) (next *state, err
 func (d *Downloader) compile(bundle *engine.Bundle) (*engine.Engine, error) {
 	service := &bundle.Policies
 	if !slices.ContainsFunc(service.ServiceDef.Resources, func(r engine.ResourceDef) bool { return r.Name == bucketLevel && r.Parent == volumeLevel }) {
-		return nil, fmt.Errorf("the service is of the type %q; set authorizer.ranger.service to one of the type ozone", service.ServiceDef.Name)
+		return nil, fmt.Errorf("the service is of the type %q, which has no buckets within volumes; set authorizer.ranger.service to one with Ranger's own definition of the type ozone", service.ServiceDef.Name)
 	}
 	compiled, err := engine.Compile(bundle, time.Local)
 	if errors.Is(err, engine.ErrUnsupported) {
