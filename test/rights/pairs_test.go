@@ -112,8 +112,9 @@ func (w *walk) meets(action vocabulary.Action, keys ...string) (met bool, answer
 	if strings.HasPrefix(action.Name, "sts:AssumeRoleWith") {
 		return w.signInMeets(action.Name, strings.Replace(guard, `"Resource":"*"`, `"Principal":"*"`, 1))
 	}
-	// The Allow lets a request get as far as s3:BypassGovernanceRetention. Nothing else is allowed, so nothing changes.
-	document := directorytest.Document(w.t, policy.Identity, servertest.Policy(all(guard, allow("s3:DeleteObjectVersion", "arn:aws:s3:::data/other"))))
+	// The Allows let a request get as far as s3:BypassGovernanceRetention and s3:TagResource. Nothing else is allowed, so nothing changes.
+	allowed := all(allow("s3:DeleteObjectVersion", "arn:aws:s3:::data/other"), allow("s3:CreateBucket", "arn:aws:s3:::tagged"))
+	document := directorytest.Document(w.t, policy.Identity, servertest.Policy(all(guard, allowed)))
 	w.Update(func(tx *directory.Tx) {
 		user := directory.Users.Edit(tx, "walker")
 		user.Inline = map[string]*directory.Document{"guard": document}

@@ -36,8 +36,9 @@ var s3Probes = map[string][]probe{
 	"ListMultipartUploadParts":   {{line: "GET /data/k?uploadId=UPLOAD", headers: customerKey}},
 	"CreateBucket": {{
 		line: "PUT /new", headers: "x-amz-acl: private\nx-amz-object-ownership: BucketOwnerEnforced",
-		body: "<CreateBucketConfiguration><LocationConstraint>eu-west-1</LocationConstraint></CreateBucketConfiguration>",
+		body: "<CreateBucketConfiguration><LocationConstraint>eu-west-1</LocationConstraint>" + bucketTags + "</CreateBucketConfiguration>",
 	}},
+	"TagResource":  {{line: "PUT /tagged", body: "<CreateBucketConfiguration>" + bucketTags + "</CreateBucketConfiguration>"}},
 	"PutBucketAcl": {{line: "PUT /data?acl", headers: "x-amz-acl: private"}},
 	"PutBucketOwnershipControls": {{
 		line: "PUT /data?ownershipControls", body: "<OwnershipControls><Rule><ObjectOwnership>BucketOwnerEnforced</ObjectOwnership></Rule></OwnershipControls>",
@@ -105,6 +106,8 @@ var queryProbes = [][][2]string{{
 	{"UpdateAccessKey", " AccessKeyId=KEY Status=Active"}, {"DeleteAccessKey", " AccessKeyId=KEY"},
 	{"*ClientID*", " ClientID=c"}, {"*Thumbprint", " ThumbprintList.member.1=" + strings.Repeat("0", 40)}, {"UpdateSAMLProvider", " SAMLMetadataDocument=m"},
 }}
+
+const bucketTags = "<Tags><Tag><Key>team</Key><Value>red</Value></Tag></Tags>"
 
 var adminProbes = map[string]probe{
 	"Apply":         {line: "POST /access", body: "{}"},
