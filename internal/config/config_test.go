@@ -66,7 +66,7 @@ func TestDefaults(t *testing.T) {
 		cmp.Diff(filepath.Join("state", "master.key"), cfg.KMS.File),
 		cmp.Diff(10*time.Second, cfg.Store.Lease),
 		cmp.Diff([]Backend{{Name: "builtin", Builtin: true, Buckets: []string{"*"}, ExactKeys: true}}, cfg.Backends),
-		cmp.Diff(STS{MaxSessionPolicyLength: 2048, MaxTokenSize: 4096, MaxSessionTokenDuration: 12 * time.Hour}, cfg.STS),
+		cmp.Diff(STS{MaxSessionPolicyLength: 2048, MaxTokenSize: 7168, MaxSessionTokenDuration: 12 * time.Hour}, cfg.STS),
 		cmp.Diff(ManagedKeys{DefaultLifetime: 90 * units.Day, MaxLifetime: 365 * units.Day}, cfg.ManagedKeys),
 		cmp.Diff([]bool{true, false, false}, []bool{cfg.S3.SignatureV2, cfg.AllowAnonymous, cfg.WebIdentity.Enabled}),
 		cmp.Diff(0, len(cfg.Warnings())),

@@ -23,7 +23,8 @@ type STS struct {
 
 // SetDefaults implements strictyaml.Defaulter.
 func (s *STS) SetDefaults() {
-	s.MaxSessionPolicyLength, s.MaxTokenSize, s.MaxSessionTokenDuration = 2048, 4*units.KiB, longestSession
+	// 7 KiB holds Entra's 200 group ids, and leaves room in nginx's 8 KiB line for the rest of a presigned URL.
+	s.MaxSessionPolicyLength, s.MaxTokenSize, s.MaxSessionTokenDuration = 2048, 7*units.KiB, longestSession
 }
 
 // Validate implements strictyaml.Validator.

@@ -162,7 +162,7 @@ func TestAssumeRoleParameters(t *testing.T) {
 }
 
 func TestTokenSizeLimit(t *testing.T) {
-	s := start(t, "sts: {max_session_policy_length: 20000}")
+	s := start(t, "sts: {max_session_policy_length: 20000, max_token_size: 4KiB}")
 	var resources []string
 	for range 200 {
 		resources = append(resources, `"arn:aws:s3:::data/`+directory.NewKeyID("")+directory.NewKeyID("")+`"`)

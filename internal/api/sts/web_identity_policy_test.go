@@ -12,6 +12,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/sts"
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/uuid"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
@@ -189,7 +190,7 @@ func TestManyGroups(t *testing.T) {
 	var ordinary, opaque []string
 	for len(ordinary) < 200 {
 		name := fmt.Sprintf("/%s/%s-%s-%d", words[random.IntN(len(words))], words[random.IntN(len(words))], words[random.IntN(len(words))], random.IntN(100))
-		ordinary, opaque = append(ordinary, name), append(opaque, fmt.Sprintf("%x%x", random.Uint64(), random.Uint64()))
+		ordinary, opaque = append(ordinary, name), append(opaque, fmt.Sprintf("%x%x%x%x", random.Uint64(), random.Uint64(), random.Uint64(), random.Uint64()))
 	}
 	role := w.openRole("teams", `{"Effect":"Allow","Action":"s3:*","Resource":"arn:aws:s3:::data${jwt:groups}/*"},`+
 		denyS3When(`"ForAnyValue:StringEquals":{"jwt:groups":"contractors"}`))
@@ -204,7 +205,7 @@ func TestManyGroups(t *testing.T) {
 	if err := w.wantSignIn(role, tooMany, "PackedPolicyTooLarge"); !strings.Contains(fmt.Sprint(err), "group_filter, or raise sts.max_token_size") {
 		t.Errorf("the refusal does not say what to do: %v", err)
 	}
-	w.Restart(w.issuer.Settings("") + "sts: {max_token_size: 8KiB}")
+	w.Restart(w.issuer.Settings("") + "sts: {max_token_size: 16KiB}")
 	w.wantPut(w.signIn(role, tooMany), "team-ab/a", "")
 
 	w.Restart(w.issuer.Settings("group_filter: ['/team-?', 'x*']"))
@@ -212,4 +213,26 @@ func TestManyGroups(t *testing.T) {
 	w.wantPut(filtered, "team-a/a", "")
 	w.wantPut(filtered, "team-ab/a", "AccessDenied")
 	w.wantPut(w.signIn(role, jwtClaims{"groups": []string{"/team-a", "contractors"}}), "team-a/a", "AccessDenied")
+}
+
+func TestEntrasGroupIDsFitInOneLineOfNginx(t *testing.T) {
+	w := startWeb(t, "")
+	w.makeBucket()
+	random := rand.NewChaCha8([32]byte{1})
+	ids := make([]string, 200)
+	for i := range ids {
+		ids[i] = uuid.Must(uuid.NewRandomFromReader(random)).String()
+	}
+	role := w.openRole("teams", `{"Effect":"Allow","Action":"s3:*","Resource":"arn:aws:s3:::data/${jwt:groups}/*"},`+
+		`{"Effect":"Deny","Action":"s3:*","Resource":"arn:aws:s3:::data/*/secret","Condition":{"ForAnyValue:StringEquals":{"jwt:groups":"`+ids[199]+`"}}}`)
+	creds := w.signIn(role, jwtClaims{
+		"groups": ids, "sub": "AAAAAAAAAAAAAAAAAAAAAIkzqFVrSaSaFHy782bbtaQ", "oid": ids[0], "tid": ids[1], "azp": ids[2],
+		"preferred_username": "a.long.name@subsidiary.example.com", "email": "a.long.name@subsidiary.example.com",
+	})
+	t.Logf("200 group ids: %d bytes", len(creds.SessionToken))
+	if line := len("X-Amz-Security-Token: " + creds.SessionToken + "\r\n"); line > 8192 || !slices.Equal(w.open(creds).Identity.Groups, ids) {
+		t.Errorf("the header has %d bytes and %d groups", line, len(w.open(creds).Identity.Groups))
+	}
+	w.wantPut(creds, ids[199]+"/a", "")
+	w.wantPut(creds, ids[0]+"/secret", "AccessDenied")
 }
