@@ -81,11 +81,21 @@ func (r *request) thumbprints() []string {
 // oidcProvider gives the issuer as AWS does, without "https://"; Terraform compares it that way.
 func oidcProvider(p *directory.OIDCProvider) result {
 	return result{
-		{"Url", strings.TrimPrefix(p.Issuer, "https://")}, {"ClientIDList", members[string]{p.Audiences}}, {"ThumbprintList", members[string]{p.Thumbprints}},
+		{"Url", shownIssuer(p.Issuer)}, {"ClientIDList", members[string]{p.Audiences}}, {"ThumbprintList", members[string]{p.Thumbprints}},
 		{"CreateDate", optionalTime(p.Created)}, {"Tags", members[directory.Tag]{p.Tags}},
 	}
 }
 
 func samlDates(p iamops.SAMLProvider) result {
 	return result{{"CreateDate", optionalTime(p.Created)}, {"ValidUntil", optionalTime(p.ValidUntil)}}
+}
+
+// shownIssuer drops the scheme as AWS does, except before a port, which AWS does not allow. Terraform would
+// take that host for a scheme, and replace the provider at every apply.
+func shownIssuer(issuer string) string {
+	bare := strings.TrimPrefix(issuer, "https://")
+	if host, _, _ := strings.Cut(bare, "/"); strings.Contains(host, ":") {
+		return issuer
+	}
+	return bare
 }

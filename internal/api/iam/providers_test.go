@@ -25,7 +25,10 @@ func TestOIDCProviders(t *testing.T) {
 	f.do("RemoveClientIDFromOpenIDConnectProvider ClientID=a OpenIDConnectProviderArn=?", *arn)
 	f.do("UpdateOpenIDConnectProviderThumbprint ThumbprintList.member.1=? OpenIDConnectProviderArn=?", aThumbprint, *arn)
 	got := ok(f.iam.GetOpenIDConnectProvider(ctx, &iam.GetOpenIDConnectProviderInput{OpenIDConnectProviderArn: arn}))
-	equal(t, [][]string{{*got.Url}, got.ClientIDList, got.ThumbprintList}, [][]string{{"ci.test:8443/"}, {"b"}, {aThumbprint}})
+	portless := ok(f.iam.CreateOpenIDConnectProvider(ctx, &iam.CreateOpenIDConnectProviderInput{Url: new("https://ci.test/a:b")})).OpenIDConnectProviderArn
+	equal(t, *ok(f.iam.GetOpenIDConnectProvider(ctx, &iam.GetOpenIDConnectProviderInput{OpenIDConnectProviderArn: portless})).Url, "ci.test/a:b")
+	ok(f.iam.DeleteOpenIDConnectProvider(ctx, &iam.DeleteOpenIDConnectProviderInput{OpenIDConnectProviderArn: portless}))
+	equal(t, [][]string{{*got.Url}, got.ClientIDList, got.ThumbprintList}, [][]string{{"https://ci.test:8443/"}, {"b"}, {aThumbprint}})
 
 	configured := account + "oidc-provider/sso.test/realms/data"
 	listed := ok(f.iam.ListOpenIDConnectProviders(ctx, nil)).OpenIDConnectProviderList
