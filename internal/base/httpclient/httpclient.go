@@ -33,6 +33,13 @@ const (
 // ErrTooLarge is wrapped by the error for an answer of more than Options.MaxBody.
 var ErrTooLarge = errors.New("the answer is too large")
 
+// RedirectError is a redirect that the client does not follow by itself.
+type RedirectError struct{ To *url.URL }
+
+func (e *RedirectError) Error() string {
+	return fmt.Sprintf("it redirects to %s, which is not followed; configure the final address", origin(e.To))
+}
+
 // Options describe one service. The zero value is HTTPS only, with the system's CAs and no redirects.
 type Options struct {
 	// CAFile holds PEM certificates to trust instead of the system's.
@@ -154,7 +161,7 @@ func (c *Client) checkRedirect(next *http.Request, earlier []*http.Request) erro
 	first, last := earlier[0], earlier[len(earlier)-1]
 	switch {
 	case first.Method != http.MethodGet || c.options.MaxRedirects == 0:
-		return fmt.Errorf("it redirects to %s, which is not followed; configure the final address", origin(next.URL))
+		return &RedirectError{next.URL}
 	case len(earlier) > c.options.MaxRedirects:
 		return fmt.Errorf("it redirects more than %d times", c.options.MaxRedirects)
 	case last.URL.Scheme == "https" && next.URL.Scheme != "https":

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/keylease/keylease/internal/base/httpclient"
@@ -177,7 +178,9 @@ func TestVaultNamesTheWrongSetting(t *testing.T) {
 			c.URL, c.HTTP = serve(httptest.NewTLSServer(http.NotFoundHandler())), untrusting
 		},
 		"not followed": func(c *kms.VaultConfig) {
-			c.URL = serve(httptest.NewServer(http.RedirectHandler(vault.URL, http.StatusTemporaryRedirect)))
+			c.URL = serve(httptest.NewServer(http.RedirectHandler(serve(httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+				t.Error("the secret id followed a redirect to plain HTTP")
+			}))), http.StatusTemporaryRedirect)))
 		},
 		"did not answer as Vault": func(c *kms.VaultConfig) {
 			c.URL = serve(httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))
@@ -187,6 +190,32 @@ func TestVaultNamesTheWrongSetting(t *testing.T) {
 		breakIt(&cfg)
 		if text := wantRefused(t, kms.NewVault(cfg), wrapped, says); strings.Contains(text, vault.SecretID) {
 			t.Errorf("the error shows the secret id: %s", text)
+		}
+	}
+}
+
+func TestVaultThroughAStandby(t *testing.T) {
+	vault := kmstest.NewVault(t)
+	if !strings.HasPrefix(vault.URL, "https:") {
+		t.Skip("a redirect is followed only to HTTPS")
+	}
+	wrapped := wrap(t, kms.NewVault(vault.WithAppRole()))
+	var calls atomic.Int32
+	behind := func(statuses ...int) kms.KMS {
+		calls.Store(0)
+		standby := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			http.Redirect(w, r, vault.URL+r.URL.Path, statuses[min(int(calls.Add(1)), len(statuses))-1])
+		}))
+		t.Cleanup(standby.Close)
+		cfg := vault.WithAppRole()
+		cfg.URL = standby.URL
+		return kms.NewVault(cfg)
+	}
+	wantOpens(t, behind(http.StatusPreconditionFailed, http.StatusInternalServerError, http.StatusTemporaryRedirect), wrapped)
+	for status, want := range map[int]int32{http.StatusServiceUnavailable: 4, http.StatusBadRequest: 1} {
+		wantRefused(t, behind(status), wrapped, "Vault answered")
+		if calls.Load() != want {
+			t.Errorf("HTTP %d was asked for %d times, want %d", status, calls.Load(), want)
 		}
 	}
 }

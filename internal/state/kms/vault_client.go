@@ -8,10 +8,15 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"time"
 
+	"github.com/keylease/keylease/internal/base/httpclient"
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/textfile"
 )
+
+// retryPauses give a standby time to catch up, or to take over.
+var retryPauses = []time.Duration{250 * time.Millisecond, 750 * time.Millisecond, 1500 * time.Millisecond}
 
 type vaultReply struct {
 	Data transitData `json:"data"`
@@ -34,6 +39,12 @@ func (r *vaultRefusal) Error() string {
 func isForbidden(err error) bool {
 	refusal, ok := errors.AsType[*vaultRefusal](err)
 	return ok && refusal.status == http.StatusForbidden
+}
+
+// isPassing holds for a standby that lags behind a new token, or that has no active node to forward to.
+func isPassing(err error) bool {
+	refusal, ok := errors.AsType[*vaultRefusal](err)
+	return ok && (refusal.status == http.StatusPreconditionFailed || refusal.status >= http.StatusInternalServerError)
 }
 
 // transit makes one call. Calls are weeks apart, so a token is not renewed but replaced when it is refused.
@@ -82,12 +93,31 @@ func (v *Vault) tokenAfter(ctx context.Context, refused secret.String) (secret.S
 	return v.token, nil
 }
 
-func (v *Vault) post(ctx context.Context, path string, token secret.String, in any) (reply vaultReply, err error) {
+// post may repeat a call. At worst that makes a spare token or key version.
+func (v *Vault) post(ctx context.Context, path string, token secret.String, in any) (vaultReply, error) {
 	body, err := json.Marshal(in)
 	if err != nil {
-		return reply, err
+		return vaultReply{}, err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, strings.TrimSuffix(v.cfg.URL, "/")+"/v1/"+path, bytes.NewReader(body))
+	for attempt := 0; ; attempt++ {
+		reply, err := v.send(ctx, strings.TrimSuffix(v.cfg.URL, "/")+"/v1/"+path, path, token, body)
+		// A standby names the active node. The token goes there only under TLS, checked by the same CAs.
+		if redirect, ok := errors.AsType[*httpclient.RedirectError](err); ok && redirect.To.Scheme == "https" {
+			reply, err = v.send(ctx, redirect.To.String(), path, token, body)
+		}
+		if !isPassing(err) || attempt == len(retryPauses) {
+			return reply, err
+		}
+		select {
+		case <-time.After(retryPauses[attempt]):
+		case <-ctx.Done():
+			return reply, err
+		}
+	}
+}
+
+func (v *Vault) send(ctx context.Context, address, path string, token secret.String, body []byte) (reply vaultReply, err error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, bytes.NewReader(body))
 	if err != nil {
 		return reply, err
 	}
