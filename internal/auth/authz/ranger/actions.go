@@ -90,6 +90,7 @@ var needs = map[string]need{
 	"GetBucketOwnershipControls":       readBucket,
 	"PutBucketVersioning":              configureBucket,
 	"PutBucketTagging":                 configureBucket,
+	"TagResource":                      configureBucket,
 	"PutBucketCORS":                    configureBucket,
 	"PutEncryptionConfiguration":       configureBucket,
 	"PutLifecycleConfiguration":        configureBucket,

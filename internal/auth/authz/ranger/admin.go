@@ -20,20 +20,24 @@ import (
 const (
 	maxDownloadSize = 256 * units.MiB
 	noVersion       = -1
+	policyReaders   = "policy.download.auth.users"
 )
 
 // download is one of Ranger Admin's download APIs.
 type download struct {
 	what, path, versionParameter string
+	// readers is the setting of the service that lists who may download it.
+	readers string
 	// fields tell its answer from other JSON, which would pass for an empty list: it has one of them.
 	fields []string
 }
 
 // A path has a place for "secure/", which makes Ranger ask who is calling.
 var (
-	policyDownload = download{"policies", "/service/plugins/%spolicies/download/", "lastKnownVersion", []string{"serviceDef"}}
-	roleDownload   = download{"roles", "/service/roles/%sdownload/", "lastKnownRoleVersion", []string{"roleVersion", "rangerRoles"}}
-	userDownload   = download{"users", "/service/xusers/%sdownload/", "lastKnownUserStoreVersion", []string{"userStoreVersion"}}
+	policyDownload = download{"policies", "/service/plugins/%spolicies/download/", "lastKnownVersion", policyReaders, []string{"serviceDef"}}
+	roleDownload   = download{"roles", "/service/roles/%sdownload/", "lastKnownRoleVersion", policyReaders, []string{"roleVersion", "rangerRoles"}}
+	userDownload   = download{"users", "/service/xusers/%sdownload/", "lastKnownUserStoreVersion", policyReaders, []string{"userStoreVersion"}}
+	tagDownload    = download{"tags", "/service/tags/%sdownload/", "lastKnownVersion", "tag.download.auth.users", []string{"tagVersion", "serviceResources"}}
 )
 
 // admin is a client of Ranger Admin.
@@ -66,13 +70,31 @@ func (a *admin) update(ctx context.Context, held *engine.Bundle) (*engine.Bundle
 	if err == nil && a.settings.RangerGroups {
 		newUsers, err = fetch(ctx, a, userDownload, next.UserStore.Version, &next.UserStore)
 	}
-	if err != nil || !newPolicies && !newRoles && !newUsers {
+	newTags := false
+	if err == nil {
+		newTags, err = a.updateTags(ctx, &next)
+	}
+	if err != nil || !newPolicies && !newRoles && !newUsers && !newTags {
 		return held, err
 	}
 	if err := a.checkMemberships(&next); err != nil {
 		return nil, err
 	}
 	return &next, nil
+}
+
+// updateTags asks only if a tag policy can deny, as EXPIRES_ON does in the tag service that Ranger links
+// to every new service.
+func (a *admin) updateTags(ctx context.Context, bundle *engine.Bundle) (changed bool, err error) {
+	if !bundle.Policies.DeniesByTag() {
+		bundle.Tags = nil
+		return false, nil
+	}
+	known := int64(noVersion)
+	if bundle.Tags != nil {
+		known = bundle.Tags.Version
+	}
+	return fetch(ctx, a, tagDownload, known, &bundle.Tags)
 }
 
 // checkMemberships refuses what Ranger Admin answers while it is still reading its database: 304 for
@@ -105,7 +127,7 @@ func fetch[Part any](ctx context.Context, a *admin, d download, known int64, par
 	case http.StatusNotModified, http.StatusNoContent:
 		return false, nil
 	case http.StatusUnauthorized, http.StatusForbidden:
-		advice = "check authorizer.ranger.username and password, and that the user is in the service's policy.download.auth.users"
+		advice = "check authorizer.ranger.username and password, and that the user is in the service's " + d.readers
 	case http.StatusNotFound:
 		advice = "check authorizer.ranger.url and service"
 	}

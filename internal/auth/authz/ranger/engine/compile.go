@@ -37,7 +37,7 @@ func Compile(bundle *Bundle, local *time.Location) (*Engine, error) {
 		members:    newMembership(bundle),
 		superUsers: splitNames(service.ServiceConfig.SuperUsers), superGroups: splitNames(service.ServiceConfig.SuperGroups),
 	}}
-	if err := c.checkSupported(service); err != nil {
+	if err := c.checkSupported(service, bundle.Tags); err != nil {
 		return nil, err
 	}
 	if err := c.define(&service.ServiceDef); err != nil {
@@ -73,7 +73,7 @@ func (c *compiler) doubtf(format string, args ...any) {
 	c.warnf("has "+format+", which cannot be evaluated here: it counts towards a denial and never towards a grant", args...)
 }
 
-func (c *compiler) checkSupported(service *ServicePolicies) error {
+func (c *compiler) checkSupported(service *ServicePolicies, tags *Tags) error {
 	if len(service.Deltas) > 0 {
 		return errors.New("it holds policy deltas, and whole policies were asked for")
 	}
@@ -83,9 +83,9 @@ func (c *compiler) checkSupported(service *ServicePolicies) error {
 	}
 	for i := range service.TagPolicies.Policies {
 		switch c.current = &service.TagPolicies.Policies[i]; {
-		case !c.current.governsAccess():
-		case len(c.current.Deny) > 0 || c.current.DenyAllElse:
-			return fmt.Errorf("tag policy %d (%q) can deny, so %w", c.current.ID, c.current.Name, ErrUnsupported)
+		case !c.current.governsAccess(), tags.none():
+		case c.current.canDeny():
+			return fmt.Errorf("tag policy %d (%q) can deny, and resources may have tags, so %w", c.current.ID, c.current.Name, ErrUnsupported)
 		default:
 			c.warnf("is a tag policy, and grants nothing here")
 		}
@@ -147,7 +147,7 @@ func (c *compiler) add(source *Policy, order int) error {
 		case path != nil:
 			c.addScope(p, path, resources)
 		case len(resources) == 0:
-		case len(source.Deny) > 0 || source.DenyAllElse:
+		case source.canDeny():
 			return fmt.Errorf("can deny, and its resources %q are no hierarchy of the service definition, so %w", slices.Sorted(maps.Keys(resources)), ErrUnsupported)
 		default:
 			c.warnf("has resources that are no hierarchy of the service definition, and grants nothing on them")

@@ -11,6 +11,8 @@ type Bundle struct {
 	Policies  ServicePolicies `json:"policies"`
 	Roles     Roles           `json:"roles"`
 	UserStore UserStore       `json:"userStore"`
+	// Tags is nil unless Ranger has sent them.
+	Tags *Tags `json:"tags,omitempty"`
 }
 
 // ServicePolicies is the policy download.
@@ -33,6 +35,11 @@ func (s *ServicePolicies) NamesRoles() bool {
 		items := slices.Concat(p.Allow, p.AllowExceptions, p.Deny, p.DenyExceptions)
 		return p.governsAccess() && slices.ContainsFunc(items, func(it Item) bool { return len(it.Roles) > 0 })
 	})
+}
+
+// DeniesByTag reports whether a tag policy could deny, if a resource had its tag.
+func (s *ServicePolicies) DeniesByTag() bool {
+	return slices.ContainsFunc(s.TagPolicies.Policies, func(p Policy) bool { return p.governsAccess() && p.canDeny() })
 }
 
 // ServiceConfig holds lists of names, joined by commas.
@@ -100,6 +107,8 @@ type Policy struct {
 
 // governsAccess is false for a disabled policy, and for masks, row filters and audit policies.
 func (p *Policy) governsAccess() bool { return p.Type == 0 && (p.Enabled == nil || *p.Enabled) }
+
+func (p *Policy) canDeny() bool { return len(p.Deny) > 0 || p.DenyAllElse }
 
 // Resources holds a policy's values by the name of their level.
 type Resources map[string]Values
@@ -181,3 +190,13 @@ type UserStore struct {
 	Version int64               `json:"userStoreVersion"`
 	Groups  map[string][]string `json:"userGroupMapping,omitempty"`
 }
+
+// Tags is the download of the service's tagged resources, of which only the number matters.
+type Tags struct {
+	Version   int64      `json:"tagVersion"`
+	Delta     bool       `json:"isDelta,omitempty"`
+	Resources []struct{} `json:"serviceResources,omitempty"`
+}
+
+// none reports whether Ranger has said that no resource has a tag.
+func (t *Tags) none() bool { return t != nil && !t.Delta && len(t.Resources) == 0 }

@@ -22,12 +22,12 @@ const (
 type Admin struct {
 	URL string
 
-	t                      testing.TB
-	mu                     sync.Mutex
-	policies, roles, users document
-	faults                 map[string]http.HandlerFunc
-	open                   bool
-	polls, downloads       int
+	t                            testing.TB
+	mu                           sync.Mutex
+	policies, roles, users, tags document
+	faults                       map[string]http.HandlerFunc
+	open                         bool
+	polls, downloads             int
 }
 
 type document struct {
@@ -35,17 +35,19 @@ type document struct {
 	body    []byte
 }
 
-// StartAdmin serves a policy download, with no roles and no users.
+// StartAdmin serves a policy download, with no roles, users or tags.
 func StartAdmin(t testing.TB, download []byte) *Admin {
 	a := &Admin{t: t}
 	a.Replay(download)
 	a.SetRoles("[]")
 	a.SetGroups("{}")
+	a.SetTagged("[]")
 	mux := http.NewServeMux()
 	for _, secure := range []string{"secure/", ""} {
 		mux.Handle("GET /service/plugins/"+secure+"policies/download/{service}", a.serve("policies", &a.policies, "lastKnownVersion"))
 		mux.Handle("GET /service/roles/"+secure+"download/{service}", a.serve("roles", &a.roles, "lastKnownRoleVersion"))
 		mux.Handle("GET /service/xusers/"+secure+"download/{service}", a.serve("users", &a.users, "lastKnownUserStoreVersion"))
+		mux.Handle("GET /service/tags/"+secure+"download/{service}", a.serve("tags", &a.tags, "lastKnownVersion"))
 	}
 	server := httptest.NewServer(mux)
 	t.Cleanup(server.Close)
@@ -80,6 +82,11 @@ func (a *Admin) SetGroups(mapping string) {
 	a.publish(&a.users, "userStoreVersion", JSON(a.t, "{userGroupMapping: "+mapping+"}"))
 }
 
+// SetTagged takes serviceResources in YAML.
+func (a *Admin) SetTagged(resources string) {
+	a.publish(&a.tags, "tagVersion", JSON(a.t, "{serviceResources: "+resources+"}"))
+}
+
 func (a *Admin) publish(d *document, versionField string, body []byte) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -92,7 +99,7 @@ func (a *Admin) publish(d *document, versionField string, body []byte) {
 	must(a.t, err)
 }
 
-// Fail has the download of "policies", "roles" or "users" answer with this status and body, until Recover.
+// Fail has the download of "policies", "roles", "users" or "tags" answer with this status and body, until Recover.
 func (a *Admin) Fail(download string, status int, body string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
