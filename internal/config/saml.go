@@ -5,6 +5,12 @@ import "time"
 // DefaultSAMLGroupsAttribute is also that of providers made through IAM.
 const DefaultSAMLGroupsAttribute = "groups"
 
+// The default audience and recipient are AWS's, and stand for AWS's other spellings too.
+const (
+	AWSSAMLAudience  = "urn:amazon:webservices"
+	AWSSAMLRecipient = "https://signin.aws.amazon.com/saml"
+)
+
 // SAML governs AssumeRoleWithSAML.
 type SAML struct {
 	Audience  string         `yaml:"audience"`
@@ -20,11 +26,14 @@ type SAMLProvider struct {
 	MetadataFile    string `yaml:"metadata_file"`
 	GroupsAttribute string `yaml:"groups_attribute"`
 	Grants          Grants `yaml:"grants"`
+	// Audience and Recipient replace the common ones, unless they are empty.
+	Audience  string `yaml:"audience"`
+	Recipient string `yaml:"recipient"`
 }
 
 // SetDefaults implements strictyaml.Defaulter.
 func (s *SAML) SetDefaults() {
-	s.Audience, s.Recipient, s.ClockSkew = "urn:amazon:webservices", "https://signin.aws.amazon.com/saml", time.Minute
+	s.Audience, s.Recipient, s.ClockSkew = AWSSAMLAudience, AWSSAMLRecipient, time.Minute
 }
 
 // Validate implements strictyaml.Validator.

@@ -1,6 +1,7 @@
 package saml
 
 import (
+	"cmp"
 	"crypto/sha1" //nolint:gosec // AWS defines NameQualifier by it; it protects nothing
 	"encoding/base64"
 	"errors"
@@ -25,8 +26,9 @@ type Provider struct {
 	// name is the one that its identities carry.
 	name, arn string
 	// doc is ACCOUNT/NAME.
-	doc             string
-	groupsAttribute string
+	doc                 string
+	groupsAttribute     string
+	audience, recipient string
 }
 
 // Describe implements authn.Describer.
@@ -60,6 +62,7 @@ func (v *Verifier) newProvider(record *directory.SAMLProvider) (*Provider, error
 	return &Provider{
 		Record: record, metadata: parsed, name: record.Provider(), groupsAttribute: config.DefaultSAMLGroupsAttribute,
 		arn: identity.ProviderARN(v.state.Account, "saml", record.Name), doc: v.state.Account + "/" + record.Name,
+		audience: v.settings.Audience, recipient: v.settings.Recipient,
 	}, nil
 }
 
@@ -73,6 +76,7 @@ func (v *Verifier) loadProvider(settings config.SAMLProvider) (*Provider, error)
 		return nil, err
 	}
 	p.name, p.groupsAttribute, p.Grants = settings.Name, settings.GroupsAttribute, identity.Grants(settings.Grants)
+	p.audience, p.recipient = cmp.Or(settings.Audience, p.audience), cmp.Or(settings.Recipient, p.recipient)
 	return p, nil
 }
 

@@ -1,22 +1,27 @@
 // Package saml verifies SAML 2.0 responses as AWS does, and turns them into identities.
 //
 // The caller names the provider, and only the certificates in that provider's metadata count. gosaml2
-// checks the signature, issuer, recipient, audience and times, and hands back the assertion rebuilt from
-// the bytes that were signed. The rest of the document can cause a refusal, and nothing else.
+// checks the signature, issuer, recipient and bearer's time, and hands back the assertion rebuilt from
+// the bytes that were signed. The rest of the document can cause a refusal, or choose among
+// the accepted recipients, and nothing else.
 package saml
 
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/base64"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"time"
 
+	"github.com/beevik/etree"
 	saml2 "github.com/russellhaering/gosaml2"
 	"github.com/russellhaering/gosaml2/types"
 	dsig "github.com/russellhaering/goxmldsig"
+	"github.com/russellhaering/goxmldsig/etreeutils"
 
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
@@ -32,9 +37,10 @@ const MaxResponse = 100_000
 
 const storedProviderCache = 128
 
-// Anyone can get errInvalid, so it says nothing of the settings. The others take a good signature.
+// Anyone can get errInvalid and errCrowded, so they say nothing of the settings. The others take a good signature.
 var (
 	errInvalid = invalid("The SAML response is not valid for this provider; send a new one, in base64, as the provider issued it.")
+	errCrowded = invalid("The SAML response has too many XML elements; have the provider send at most 400 attribute values, such as only the groups that matter.")
 	errUsed    = invalid("The SAML assertion has been used already; sign in at the provider again.")
 	errExpired = apierr.New(http.StatusBadRequest, "ExpiredTokenException", "The SAML assertion has expired or is not valid yet; sign in at the provider again, or check the clocks.")
 	errOverage = apierr.New(http.StatusForbidden, "IDPRejectedClaim", "The SAML assertion only links to your groups, as they are too many; have the provider send just those assigned to this application.")
@@ -82,14 +88,18 @@ func (v *Verifier) Verify(view *directory.View, call *authz.Call, providerARN st
 		return nil, errInvalid.Because(fmt.Errorf("the provider's metadata expired at %s; load its current metadata", p.validUntil.Format(time.RFC3339)))
 	}
 	encoded := withoutSpace(response.Reveal())
-	signed, err := v.signedAssertion(p, encoded, call.Time)
+	unverified, err := parse(encoded)
 	if err != nil {
 		return nil, err
 	}
-	if err := v.checkConditions(p, signed, call.Time); err != nil {
+	signed, err := v.signedAssertion(p, encoded, unverified, call.Time)
+	if err != nil {
 		return nil, err
 	}
-	structured, err := structuredAttributes(encoded)
+	if err := p.checkConditions(signed.Conditions, call.Time, v.settings.ClockSkew); err != nil {
+		return nil, err
+	}
+	structured, err := structuredAttributes(unverified)
 	if err != nil {
 		return nil, err
 	}
@@ -113,27 +123,23 @@ func fingerprint(text string) string {
 	return hex.EncodeToString(digest[:])
 }
 
-func (v *Verifier) checker(p *Provider, now time.Time) *saml2.SAMLServiceProvider {
-	return &saml2.SAMLServiceProvider{
+func (v *Verifier) signedAssertion(p *Provider, encoded string, unverified *etree.Document, now time.Time) (*types.Assertion, error) {
+	if !v.settings.AllowSHA1 && namesSHA1(&unverified.Element) {
+		return nil, errInvalid.Because(errSHA1)
+	}
+	checker := &saml2.SAMLServiceProvider{
 		IdentityProviderIssuer: p.issuer, IDPCertificateStore: &dsig.MemoryX509CertificateStore{Roots: p.certificates},
-		AudienceURI: v.settings.Audience, AssertionConsumerServiceURL: v.settings.Recipient,
-		Clock: dsig.NewFakeClockAt(now),
-		// The POST binding does not deflate, and a document that was read two ways could hide from refuseSHA1.
+		AssertionConsumerServiceURL: p.expectedRecipient(unverified), Clock: dsig.NewFakeClockAt(now),
+		// The POST binding does not deflate, and a document that was read two ways could hide from namesSHA1.
 		MaximumDecompressedBodySize: 1,
 	}
-}
-
-func (v *Verifier) signedAssertion(p *Provider, encoded string, now time.Time) (*types.Assertion, error) {
-	if !v.settings.AllowSHA1 {
-		if err := refuseSHA1(encoded); err != nil {
-			return nil, errInvalid.Because(err)
-		}
-	}
-	response, err := v.checker(p, now).ValidateEncodedResponse(encoded)
+	response, err := checker.ValidateEncodedResponse(encoded)
 	if wrong, ok := errors.AsType[saml2.ErrInvalidValue](err); ok && wrong.Reason == saml2.ReasonExpired {
 		return nil, errExpired.Because(fmt.Errorf("the assertion expired at %.40s", wrong.Actual))
 	}
 	switch {
+	case err != nil && strings.Contains(err.Error(), etreeutils.ErrTraversalLimit.Error()): // the library does not wrap it
+		return nil, errCrowded
 	case err != nil:
 		return nil, errInvalid.Because(fmt.Errorf("checking the response: %.300s", err.Error()))
 	case len(response.Assertions) != 1:
@@ -142,19 +148,15 @@ func (v *Verifier) signedAssertion(p *Provider, encoded string, now time.Time) (
 	return &response.Assertions[0], nil
 }
 
-// checkConditions allows for a provider whose clock is ahead, but never stretches an assertion's end.
-func (v *Verifier) checkConditions(p *Provider, signed *types.Assertion, now time.Time) error {
-	verdict, err := v.checker(p, now).VerifyAssertionConditions(signed)
-	if err == nil && verdict.InvalidTime {
-		verdict, err = v.checker(p, now.Add(v.settings.ClockSkew)).VerifyAssertionConditions(signed)
+// parse uses the library's parser. Nothing in what it returns has been verified.
+func parse(encoded string) (*etree.Document, error) {
+	document := etree.NewDocument()
+	text, err := base64.StdEncoding.DecodeString(encoded)
+	if err == nil {
+		err = document.ReadFromBytes(text)
 	}
-	switch conditions := signed.Conditions; {
-	case err != nil:
-		return errInvalid.Because(fmt.Errorf("checking the conditions: %.300s", err.Error()))
-	case verdict.NotInAudience || len(conditions.AudienceRestrictions) == 0:
-		return errInvalid.Because(fmt.Errorf("the assertion is not restricted to the audience %s (saml.audience)", v.settings.Audience))
-	case verdict.InvalidTime:
-		return errExpired.Because(fmt.Errorf("the assertion is valid from %s to %s", conditions.NotBefore, conditions.NotOnOrAfter))
+	if err != nil {
+		return nil, errInvalid.Because(fmt.Errorf("checking the response: %.300s", err.Error()))
 	}
-	return nil
+	return document, nil
 }

@@ -1,7 +1,6 @@
 package saml
 
 import (
-	"encoding/base64"
 	"slices"
 
 	"github.com/beevik/etree"
@@ -9,15 +8,8 @@ import (
 
 // structuredAttributes returns the names of the attributes that have elements where the library reads only
 // text, and refuses what else it would pass over.
-func structuredAttributes(encoded string) (names []string, err error) {
-	document := etree.NewDocument()
-	text, err := base64.StdEncoding.DecodeString(encoded)
-	if err == nil {
-		err = document.ReadFromBytes(text)
-	}
+func structuredAttributes(document *etree.Document) (names []string, err error) {
 	switch {
-	case err != nil:
-		return nil, errInvalid.Because(err)
 	case document.FindElement("//EncryptedAttribute") != nil:
 		return nil, invalid("The SAML assertion has an encrypted attribute, which could hold groups or tags; have the provider send it unencrypted.")
 	case len(document.FindElements("//AuthnStatement[@SessionNotOnOrAfter]")) > 1:
