@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/aws/policy/vocabulary"
+	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/strictyaml"
 	"github.com/keylease/keylease/internal/base/units"
 )
@@ -41,10 +42,12 @@ type WebIdentityProvider struct {
 	Grants           Grants        `yaml:"grants"`
 
 	// LoginClientID is a public client. Setting it publishes the provider to keylease login.
-	LoginClientID string   `yaml:"login_client_id"`
-	LoginScopes   []string `yaml:"login_scopes"`
-	LoginPort     int      `yaml:"login_port"`
-	LoginRole     string   `yaml:"login_role"`
+	LoginClientID string `yaml:"login_client_id"`
+	// LoginClientSecret is published too. Google demands one of desktop clients, and does not hold it secret.
+	LoginClientSecret secret.String `yaml:"login_client_secret"`
+	LoginScopes       []string      `yaml:"login_scopes"`
+	LoginPort         int           `yaml:"login_port"`
+	LoginRole         string        `yaml:"login_role"`
 
 	SubjectClaim  string   `yaml:"subject_claim"`
 	UsernameClaim string   `yaml:"username_claim"`
@@ -138,8 +141,11 @@ func (p *WebIdentityProvider) Validate(r *Report) {
 	if len(p.Algorithms) == 0 || slices.ContainsFunc(p.Algorithms, func(name string) bool { return !slices.Contains(JWTAlgorithms, name) }) {
 		r.Errorf("algorithms", "choose from %s; none and HMAC are never accepted", strings.Join(JWTAlgorithms, ", "))
 	}
-	if p.LoginClientID == "" && (len(p.LoginScopes) > 0 || p.LoginPort != 0 || p.LoginRole != "") {
+	if p.LoginClientID == "" && (len(p.LoginScopes) > 0 || p.LoginPort != 0 || p.LoginRole != "" || !p.LoginClientSecret.IsZero()) {
 		r.Errorf("login_client_id", "the other login settings need it; give the id of a public client")
+	}
+	if !p.LoginClientSecret.IsZero() {
+		r.Warnf("login_client_secret", "anyone can read it from this server; give only that of a desktop client, which can do nothing by itself")
 	}
 	if p.LoginPort < 0 || p.LoginPort > math.MaxUint16 {
 		r.Errorf("login_port", "want a port from 1 to 65535, or 0 for any")

@@ -19,7 +19,7 @@ func (s *wiring) addLoginOffer(context.Context) error {
 		if settings.Enabled && p.LoginClientID != "" {
 			offer.Providers = append(offer.Providers, wire.LoginProvider{
 				Name: p.Name, Issuer: p.Issuer, ClientID: p.LoginClientID, Scopes: p.LoginScopes, Audiences: p.Audiences,
-				Port: uint16(p.LoginPort), Role: p.LoginRole,
+				Port: uint16(p.LoginPort), Role: p.LoginRole, ClientSecret: wire.Secret{String: p.LoginClientSecret},
 			})
 		}
 	}

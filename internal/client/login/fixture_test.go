@@ -37,6 +37,8 @@ type fixture struct {
 	refusal                 string
 	challenge, refreshToken string
 	refreshes               int
+	// clientSecret is what every call for or about a token must carry.
+	clientSecret string
 }
 
 const providerSettings = "login_client_id: keylease, grants: {analysts: [AmazonS3FullAccess]}"
@@ -93,6 +95,8 @@ func (f *fixture) serve(w http.ResponseWriter, r *http.Request) bool {
 	case endpoint == "device":
 		f.challenge = r.FormValue("code_challenge")
 		reply(http.StatusOK, merge(claims{"device_code": "d", "user_code": "ABCD", "verification_uri": base + "/verify", "interval": 1}, f.tokens))
+	case r.FormValue("client_secret") != f.clientSecret:
+		reply(http.StatusUnauthorized, claims{"error": "invalid_client"})
 	case f.refusal != "":
 		reply(http.StatusBadRequest, claims{"error": f.refusal, "echo": r.Form})
 	case endpoint == "revoke":

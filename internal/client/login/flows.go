@@ -130,6 +130,8 @@ func (e *issuerError) Error() string {
 		return text + "; sign in again and approve the request, or ask the issuer's operator for access"
 	case "expired_token":
 		return errTooSlow.Error()
+	case "not_allowed":
+		return text + "; ask the issuer's operator for the role offline_access, or leave that scope out with --scopes profile,email"
 	case "invalid_scope":
 		return text + "; choose others with --scopes"
 	}

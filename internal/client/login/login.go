@@ -80,7 +80,8 @@ func (l *Login) SignIn(ctx context.Context, settings Settings, target *Target, p
 		return nil, err
 	}
 	defer unlock()
-	next := &cache{Target: *target, RefreshToken: hidden(tokens.RefreshToken)}
+	next := &cache{Target: *target}
+	next.keepRefreshToken(tokens, l.now())
 	// Programs may still hold the sessions of the last sign-in, which a logout must end too.
 	if last, err := l.readCache(); err == nil && last.Target.S3URL == target.S3URL {
 		next.Sessions = last.Sessions
@@ -93,7 +94,7 @@ func (l *Login) SignIn(ctx context.Context, settings Settings, target *Target, p
 }
 
 func (t *Target) oauth() *oauth2.Config {
-	return &oauth2.Config{ClientID: t.Provider.ClientID, Scopes: t.Provider.Scopes, Endpoint: oauth2.Endpoint{
+	return &oauth2.Config{ClientID: t.Provider.ClientID, ClientSecret: t.Provider.ClientSecret.Reveal(), Scopes: t.Provider.Scopes, Endpoint: oauth2.Endpoint{
 		AuthURL: t.Issuer.AuthorizationEndpoint, DeviceAuthURL: t.Issuer.DeviceAuthorizationEndpoint, TokenURL: t.Issuer.TokenEndpoint,
 		// Left to guess, the library would send a one-time code or refresh token twice.
 		AuthStyle: oauth2.AuthStyleInParams,

@@ -109,6 +109,9 @@ func (t *Target) revokeRefreshToken(ctx context.Context, token string) error {
 		return err
 	}
 	form := url.Values{"token": {token}, "token_type_hint": {"refresh_token"}, "client_id": {t.Provider.ClientID}}
+	if clientSecret := t.Provider.ClientSecret.Reveal(); clientSecret != "" {
+		form.Set("client_secret", clientSecret)
+	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, t.Issuer.RevocationEndpoint, strings.NewReader(form.Encode()))
 	if err != nil {
 		return err

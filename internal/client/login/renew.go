@@ -79,7 +79,16 @@ func (c *cache) due(now time.Time) bool {
 	session := c.current()
 	// A short session serves for a third of its life, rather than be replaced at every call.
 	margin := min(renewalMargin, session.Expires.Sub(session.Issued)*2/3)
-	return session.Expires.Sub(now) < margin && now.Sub(c.FailedAt).Abs() > retryPause
+	idling := !c.RefreshBy.IsZero() && now.After(c.RefreshBy)
+	return (idling || session.Expires.Sub(now) < margin) && now.Sub(c.FailedAt).Abs() > retryPause
+}
+
+// keepRefreshToken heeds Keycloak's refresh_expires_in, whose default is shorter than a session.
+func (c *cache) keepRefreshToken(tokens *oauth2.Token, now time.Time) {
+	c.RefreshToken, c.RefreshBy = hidden(cmp.Or(tokens.RefreshToken, c.RefreshToken.Reveal())), time.Time{}
+	if seconds, _ := tokens.Extra("refresh_expires_in").(float64); seconds > 0 {
+		c.RefreshBy = now.Add(time.Duration(seconds) * time.Second / 3)
+	}
 }
 
 func (l *Login) renew(ctx context.Context, c *cache) error {
@@ -99,7 +108,7 @@ func (l *Login) renew(ctx context.Context, c *cache) error {
 		return fromIssuer(err)
 	}
 	// Saved at once, since the server may yet fail.
-	c.RefreshToken = hidden(cmp.Or(tokens.RefreshToken, c.RefreshToken.Reveal()))
+	c.keepRefreshToken(tokens, l.now())
 	if err := l.write(cacheFile, c); err != nil {
 		return err
 	}

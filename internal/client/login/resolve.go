@@ -137,6 +137,9 @@ func chooseProvider(o *wire.LoginOffer, given wire.LoginProvider) (wire.LoginPro
 		return wire.LoginProvider{}, fmt.Errorf("name one of the server's providers with --provider: %s", strings.Join(names, ", "))
 	}
 	p := matches[0]
+	if cmp.Or(given.ClientID, p.ClientID) != p.ClientID {
+		p.ClientSecret = wire.Secret{}
+	}
 	p.ClientID, p.Port, p.Role = cmp.Or(given.ClientID, p.ClientID), cmp.Or(given.Port, p.Port), cmp.Or(given.Role, p.Role)
 	if len(given.Scopes) > 0 {
 		p.Scopes = given.Scopes

@@ -95,6 +95,8 @@ func (l *Login) Target() (*Target, error) {
 type cache struct {
 	Target       Target      `json:"target"`
 	RefreshToken wire.Secret `json:"refresh_token,omitzero"`
+	// RefreshBy, if set, is when to use the refresh token so that it does not run out unused.
+	RefreshBy time.Time `json:"refresh_by,omitzero"`
 	// Sessions ends with the current one. The others are kept until they expire, for a logout to end.
 	Sessions []Session `json:"sessions"`
 	// FailedAt is when a renewal last failed.

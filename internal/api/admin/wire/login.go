@@ -19,6 +19,8 @@ type LoginProvider struct {
 	ClientID  string   `json:"client_id,omitempty"`
 	Scopes    []string `json:"scopes,omitempty"`
 	Audiences []string `json:"audiences,omitempty"`
+	// ClientSecret is for an issuer that demands one even of a public client.
+	ClientSecret Secret `json:"client_secret,omitzero"`
 	// Port is the redirect URI's; 0 means any.
 	Port uint16 `json:"port,omitempty"`
 	// Role is a name or an ARN; empty means the provider's grants.
