@@ -34,7 +34,7 @@ services:
       retries: 30
 
   keycloak:
-    image: keycloak/keycloak:26.4
+    image: keycloak/keycloak:26.5
     command: [start-dev, --import-realm]
     environment:
       KC_HOSTNAME: http://127.0.0.1:8080

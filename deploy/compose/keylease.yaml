@@ -13,6 +13,4 @@ web_identity:
       jwks_uri: http://keycloak:8080/realms/data/protocol/openid-connect/certs
       audiences: [keylease]
       login_client_id: keylease
-      # The realm's user lacks the role that offline_access needs.
-      login_scopes: [profile, email]
       grants: {analysts: [s3-read-only], engineers: [s3-full-access]}

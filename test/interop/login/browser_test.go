@@ -12,6 +12,7 @@ import (
 	"net/http/cookiejar"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -24,8 +25,8 @@ var (
 	hiddenInput = regexp.MustCompile(`<input type="hidden" name="([^"]*)" value="([^"]*)"`)
 )
 
-// visit submits the issuer's forms as the user, until a page has none, and returns that page.
-func (p *person) visit(address string) string {
+// visit submits the issuer's forms as the user, until a page has none or has one of the goals, and returns that page.
+func (p *person) visit(address string, goals ...string) string {
 	t := p.t
 	jar, err := cookiejar.New(nil)
 	harness.Check(t, err)
@@ -41,7 +42,7 @@ func (p *person) visit(address string) string {
 		response.Body.Close()
 		harness.Check(t, readErr)
 		form := formTag.FindSubmatch(page)
-		if form == nil {
+		if form == nil || slices.ContainsFunc(goals, func(goal string) bool { return strings.Contains(string(page), goal) }) {
 			return string(page)
 		}
 		fields := url.Values{"username": {p.name}, "password": {p.name + "-password"}}

@@ -56,13 +56,19 @@ func newPerson(t *testing.T, name string, secure bool) *person {
 		p.server.UseTLS(t)
 	}
 	p.server.Start(t)
+	p.settleIn()
+	p.write("ca.pem", read(t, p.rig.Vars["OIDC_CA_FILE"]))
+	return p
+}
+
+// settleIn makes the bucket and the home directory, once the server runs.
+func (p *person) settleIn() {
+	t := p.t
 	p.bucket = p.server.Bucket(t)
 	// The dead proxy stops a client that would turn to AWS.
 	p.keylease = harness.NewTool(t, harness.Binary(t), "PATH=/usr/bin:/bin", "AWS_MAX_ATTEMPTS=1",
 		"HTTPS_PROXY=http://127.0.0.1:0", "NO_PROXY=127.0.0.1,localhost")
 	p.write(".aws/config", ownConfig)
-	p.write("ca.pem", read(t, p.rig.Vars["OIDC_CA_FILE"]))
-	return p
 }
 
 func read(t *testing.T, path ...string) string {
@@ -160,7 +166,7 @@ func TestDeviceLoginOverTLSNarrowedToAFolder(t *testing.T) {
 		"confirm the code", "aws s3 ls --profile reports "+folder)
 
 	// The manual's shell function gives Debian's CLI the profile's endpoint.
-	function := regexp.MustCompile(`(?s)aws\(\) \(.*?\n\)\n`).FindString(read(t, conformance.ModuleRoot(t), "docs", "login.md"))
+	function := regexp.MustCompile(`(?s)aws\(\) \(.*?\n\)\n`).FindString(read(t, conformance.ModuleRoot(t), "docs", "guides", "login.md"))
 	p.tool("/bin/sh", "-c", function+`aws "$@"`, "sh").Run(t, "s3", "cp", "ca.pem", folder, "--profile", "reports")
 	p.tool("/usr/bin/aws").Fail(t, "AccessDenied", "s3", "ls", "s3://"+p.bucket, "--profile", "reports", "--endpoint-url", p.server.S3URL)
 

@@ -160,11 +160,7 @@ func TestAWSCLIWithAProviderMadeThroughIAM(t *testing.T) {
 
 // The steps of docs/guides/keycloak.md.
 func TestKeycloak(t *testing.T) {
-	base := os.Getenv("KEYCLOAK_URL")
-	if base == "" {
-		t.Skip("set KEYCLOAK_URL to a Keycloak that has imported examples/keycloak/realm.json")
-	}
-	issuer := strings.TrimSuffix(base, "/") + "/realms/data"
+	issuer := harness.SharedRig(t, "keycloak").Vars["KEYCLOAK_URL"] + "/realms/data"
 	_, name, _ := strings.Cut(issuer, "://")
 	example := func(file string) string {
 		content, err := os.ReadFile(filepath.Join(conformance.ModuleRoot(t), "examples", "keycloak", file))
