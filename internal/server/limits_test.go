@@ -76,7 +76,7 @@ func TestLargeRequestsAreRefusedBeforeTheirBodies(t *testing.T) {
 	}
 
 	for _, url := range listenerURLs(s) {
-		for size, refused := range map[int]bool{67 << 10: false, 73 << 10: true} {
+		for size, refused := range map[int]bool{70 << 10: false, 76 << 10: true} {
 			if got := answerOn(t, begin(t, url, head("GET /", "Padding: "+strings.Repeat("a", size)+"\r\n", 0))); strings.HasPrefix(got, "431") != refused {
 				t.Errorf("%s, a header of %d bytes: %s", url, size, got)
 			}
