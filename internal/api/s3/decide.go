@@ -22,6 +22,8 @@ type question struct {
 	request authz.Request
 	// sent is the question about the name in the request, if this one is about another reading of it.
 	sent *question
+	// onlyExistence says that the answer will show nothing of the object or listing that was asked for.
+	onlyExistence bool
 
 	tags     []s3op.Tag
 	tagsErr  error
@@ -70,6 +72,8 @@ func (q *question) Lookup(key string) (policy.Value, error) {
 	switch key {
 	case "s3:authtype", "s3:signatureversion", "s3:signatureage", "s3:x-amz-content-sha256":
 		return x.signatureKey(key)
+	case authz.ExistenceCheck:
+		return policy.One(strconv.FormatBool(q.onlyExistence || x.req.Op.Name == "HeadBucket")), nil
 	case "s3:tlsversion":
 		if x.r.TLS == nil {
 			return policy.Value{}, nil

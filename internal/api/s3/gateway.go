@@ -198,6 +198,9 @@ func (x *exchange) serveOperation() error {
 	if err := x.authorize(); errors.Is(err, errNothingToDelete) {
 		x.client.writeHeader(http.StatusNoContent)
 		return nil
+	} else if errors.Is(err, errOnlyBucketCheck) {
+		x.reply(http.StatusOK, xmlType, nil)
+		return nil
 	} else if err != nil {
 		return err
 	}

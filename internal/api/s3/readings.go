@@ -17,7 +17,7 @@ import (
 func (x *exchange) decide(access s3op.Access) (err error) {
 	x.readings = nil
 	if err := x.Decider.Decide(x.r.Context(), x.question.put(x, access)); err != nil || x.route == nil || x.route.ExactKeys {
-		return err
+		return x.orExistenceCheck(err)
 	}
 	if x.readings, err = access.Readings(); err != nil {
 		return err

@@ -11,6 +11,9 @@ import (
 	"github.com/keylease/keylease/internal/state/identity"
 )
 
+// ExistenceCheck is the one keylease: condition key that describes the operation, not the caller.
+const ExistenceCheck = "keylease:existencecheck"
+
 var errNoSource = apierr.AccessDenied("A policy depends on the client's address, and the proxy's X-Forwarded-For header does not hold one.")
 
 // Lookup implements policy.Context. Keys of the call and the caller come first, so that nothing an
@@ -61,7 +64,7 @@ func (e *evaluation) Lookup(key string) policy.Value {
 
 func isServiceKey(key string) bool {
 	service, _, _ := strings.Cut(key, ":")
-	return service == "aws" || service == S3 || service == STS || service == IAM
+	return service == "aws" || service == S3 || service == STS || service == IAM || key == ExistenceCheck
 }
 
 func callerKey(caller *authn.Principal, now time.Time, key string) (value policy.Value, known bool) {

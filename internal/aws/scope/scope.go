@@ -69,29 +69,34 @@ type document struct {
 type statement struct {
 	Effect    string
 	Action    []string
-	Resource  string
-	Condition *listCondition `json:",omitempty"`
+	Resource  []string
+	Condition condition `json:",omitzero"`
 }
 
-type listCondition struct {
-	StringLike struct {
-		Prefix string `json:"s3:prefix"`
-	}
+type condition struct {
+	StringLike map[string]string `json:",omitempty"`
+	Bool       map[string]string `json:",omitempty"`
 }
 
 // Policy returns the policy as compact JSON. It allows nothing on old versions, or on the bucket's settings.
 func (s Scope) Policy() string {
-	bucketARN, keys := "arn:aws:s3:::"+s.bucket, literal.Replace(s.folder)+"*"
-	objects := statement{Effect: "Allow", Action: readActions, Resource: bucketARN + "/" + keys}
+	bucketARN, folder := "arn:aws:s3:::"+s.bucket, literal.Replace(s.folder)
+	objects := statement{Effect: "Allow", Action: readActions, Resource: []string{bucketARN + "/" + folder + "*"}}
+	list := statement{Effect: "Allow", Action: []string{"s3:ListBucket"}, Resource: []string{bucketARN}}
 	if s.write {
 		objects.Action = slices.Concat(readActions, writeActions)
+		list.Action = append(list.Action, "s3:ListBucketMultipartUploads")
 	}
-	list := statement{Effect: "Allow", Action: []string{"s3:ListBucket"}, Resource: bucketARN}
-	if s.folder != "" {
-		list.Condition = new(listCondition)
-		list.Condition.StringLike.Prefix = keys
+	statements := []statement{objects, list, {Effect: "Allow", Action: []string{"s3:GetBucketLocation"}, Resource: []string{bucketARN}}}
+	if folder != "" {
+		statements[1].Condition.StringLike = map[string]string{"s3:prefix": folder + "*"}
+		// Clients check the bucket, and HEAD the folder's own name to see that it is not a file.
+		statements = append(statements, statement{
+			Effect: "Allow", Action: []string{"s3:ListBucket", "s3:GetObject"},
+			Resource:  []string{bucketARN, bucketARN + "/" + strings.TrimSuffix(folder, "/")},
+			Condition: condition{Bool: map[string]string{"keylease:ExistenceCheck": "true"}},
+		})
 	}
-	locate := statement{Effect: "Allow", Action: []string{"s3:GetBucketLocation"}, Resource: bucketARN}
-	text, _ := json.Marshal(document{"2012-10-17", []statement{objects, list, locate}}) // strings always marshal
+	text, _ := json.Marshal(document{"2012-10-17", statements}) // strings always marshal
 	return string(text)
 }
