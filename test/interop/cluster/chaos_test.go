@@ -139,9 +139,9 @@ func startChaos(t *testing.T) *chaos {
 
 	node := c.nodes[0]
 	for _, bucket := range c.buckets {
-		c.retry(t.Context(), func(ctx context.Context, node *harness.Server) error {
+		harness.Check(t, c.retry(t.Context(), func(ctx context.Context, node *harness.Server) error {
 			return errorOf(node.S3(c.admin).CreateBucket(ctx, &s3.CreateBucketInput{Bucket: &bucket}))
-		})
+		}))
 	}
 	harness.Check(t, createUser(t.Context(), node, "rightless"))
 	rightless, err := createKey(t.Context(), node, "rightless")
