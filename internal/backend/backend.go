@@ -37,8 +37,8 @@ type Request struct {
 	PayloadSHA256 string
 	// Trailer is a checksum that the client sends after the payload, or nil.
 	Trailer *Trailer
-	// DeletesVersions says that the list of a DeleteObjects has an id of which IsVersion is true.
-	DeletesVersions bool
+	// DeletedVersions are the entries of a DeleteObjects that have a version id.
+	DeletedVersions []Version
 }
 
 // IsVersion reports whether an id names a version that only a versioned bucket can have.
@@ -66,3 +66,6 @@ type Response struct {
 	// Redact, if set, must be applied to each message in the Body of a success before a client sees it.
 	Redact func(message string) string
 }
+
+// Version names one version of a key.
+type Version struct{ Key, ID string }

@@ -30,7 +30,7 @@ func (s *wiring) addGateway(context.Context) error {
 		}
 		routes[i].Backend = s.metrics.Backend(settings.Name, routes[i].Backend)
 		if !settings.Builtin {
-			routes[i].Backend = guard.New(settings.Name, routes[i].Backend, s.locks, s.directory)
+			routes[i].Backend = guard.New(routes[i], s.locks, s.directory)
 		}
 		routes[i].Gate = s.capacity.Gate(settings.Name)
 	}

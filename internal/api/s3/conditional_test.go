@@ -146,7 +146,7 @@ func TestALockLastsUntilTheStoreHasFinished(t *testing.T) {
 	var copies atomic.Int32
 	store := new(carelessStore)
 	store.intercept = func(w http.ResponseWriter, r *http.Request) bool {
-		if r.Header["X-Amz-Copy-Source"] == nil || copies.Add(1) > 1 {
+		if r.Header["X-Amz-Copy-Source"] == nil || r.URL.Path != "/data/k" || copies.Add(1) > 1 {
 			return false
 		}
 		_, _ = io.WriteString(w, " ")

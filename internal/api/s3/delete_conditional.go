@@ -18,7 +18,9 @@ import (
 func (x *exchange) deleteOnCondition(entry s3op.Delete, result *deleteResult) error {
 	req := &backend.Request{
 		Operation: "DeleteObject", Method: http.MethodDelete, Bucket: x.req.Bucket, Key: entry.Key, Query: url.Values{},
-		Header: http.Header{"If-Match": {entry.ETag}, precondition.SizeHeader: {entry.Size}, precondition.ModifiedHeader: {entry.LastModifiedTime}},
+		Header: http.Header{
+			"If-Match": {string(entry.ETag)}, precondition.SizeHeader: {string(entry.Size)}, precondition.ModifiedHeader: {string(entry.LastModifiedTime)},
+		},
 	}
 	for _, name := range []string{"X-Amz-Mfa", "X-Amz-Bypass-Governance-Retention"} {
 		if values := x.req.Header[name]; values != nil {

@@ -54,7 +54,9 @@ func (x *exchange) deleteObjects() error {
 			conditional = append(conditional, entry)
 		case err == nil:
 			allowed.Objects = append(allowed.Objects, entry)
-			x.upstream.DeletesVersions = x.upstream.DeletesVersions || backend.IsVersion(entry.VersionID)
+			if entry.VersionID != "" {
+				x.upstream.DeletedVersions = append(x.upstream.DeletedVersions, backend.Version{Key: entry.Key, ID: entry.VersionID})
+			}
 		case errors.Is(err, errNothingToDelete):
 			absent = append(absent, deletedKey{Key: entry.Key})
 		case authz.IsDenial(err), apierr.HasCode(err, "NoSuchKey"):
@@ -114,13 +116,16 @@ func (x *exchange) deleteObjects() error {
 }
 
 func (x *exchange) wordStoreFailures(failures []undeletedKey) {
-	storeDenied := false
+	denial := ""
 	for i, failure := range failures {
 		if failures[i].Message = cmp.Or(failure.Message, failure.Code); failure.Code == "AccessDenied" {
-			failures[i].Message, storeDenied = storeDenial, true
+			failures[i].Message = storeDenial
+		}
+		if failure.Code == "AccessDenied" || x.mayBeLockRefusal(failure.Code) {
+			denial = failure.Code
 		}
 	}
-	if storeDenied {
-		x.recordStoreDenial("AccessDenied")
+	if denial != "" {
+		x.recordStoreDenial(denial)
 	}
 }

@@ -51,6 +51,8 @@ type page struct {
 	last, lastFolder listedName // of those shown
 	// overshot says that the store went on past the prefix, and grouped that it ignored the delimiter.
 	overshot, grouped bool
+	// keepsBackslashes says that the store has listed a doubtful name with its backslash.
+	keepsBackslashes bool
 }
 
 // listedName is a key or folder, and whether the store URL-encoded it.
@@ -168,7 +170,7 @@ func (p *page) admit(element *node, isFolder bool) (bool, error) {
 		p.overshot = name.text > p.prefix
 		return false, nil
 	}
-	if ordinary, err := p.isOrdinaryRoot(p.req.Bucket, name.text, p.req.Query.Has("versions")); err != nil || !ordinary {
+	if ordinary, err := p.isUsersOwn(name.text); err != nil || !ordinary {
 		return false, err
 	}
 	folder, below := p.folderOf(name)
@@ -191,6 +193,18 @@ func (p *page) admit(element *node, isFolder bool) (bool, error) {
 	}
 	p.count++
 	return true, nil
+}
+
+// isUsersOwn tells a listed name from a store's work file. Backslashes can spell a work folder in endless
+// ways, but a store that keeps one of them as written keeps them all, so it is asked about one.
+func (p *page) isUsersOwn(name string) (bool, error) {
+	hasBackslash := strings.Contains(s3op.DoubtfulRoot(name), `\`)
+	if hasBackslash && p.keepsBackslashes {
+		return true, nil
+	}
+	ordinary, err := p.isOrdinaryRoot(p.req.Bucket, name, p.req.Query.Has("versions"))
+	p.keepsBackslashes = p.keepsBackslashes || hasBackslash && ordinary
+	return ordinary, err
 }
 
 // writeFields writes all but the entries. An element that is not known here could name anything, and is left out.
@@ -237,7 +251,7 @@ func (p *page) writeNext(out *draft) error {
 	if next.text != p.last.text && strings.Contains(next.text[min(len(p.prefix), len(next.text)):], s3op.CursorTag) {
 		next.text = next.text[:strings.LastIndex(next.text, s3op.CursorTag)]
 	}
-	if ordinary, err := p.isOrdinaryRoot(p.req.Bucket, next.text, p.req.Query.Has("versions")); err != nil {
+	if ordinary, err := p.isUsersOwn(next.text); err != nil {
 		return err
 	} else if !ordinary { // it names one of the store's work files
 		inside, p.overshot = false, strings.HasPrefix(p.prefix, s3op.DoubtfulRoot(next.text))

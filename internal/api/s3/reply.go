@@ -83,7 +83,7 @@ func (x *exchange) relayError(resp *backend.Response) error {
 	if theirs.Code == "AccessDenied" {
 		ours.Message = storeDenial
 	}
-	if resp.Status == http.StatusForbidden {
+	if resp.Status == http.StatusForbidden || x.mayBeLockRefusal(theirs.Code) {
 		x.recordStoreDenial(theirs.Code)
 	}
 	for _, detail := range theirs.Details {
@@ -99,6 +99,11 @@ func (x *exchange) relayError(resp *backend.Response) error {
 	}
 	x.replyError(resp.Status, ours)
 	return nil
+}
+
+// mayBeLockRefusal reports the codes that stores use instead of AccessDenied when object lock forbids a change.
+func (x *exchange) mayBeLockRefusal(code string) bool {
+	return code == "ObjectLocked" || code == "InvalidRequest" && slices.Contains([]string{"DeleteObject", "DeleteObjects", "PutObjectRetention"}, x.req.Op.Name)
 }
 
 // recordStoreDenial keeps the trail, and so "why", from ending at the Allow.

@@ -15,6 +15,8 @@ func TestWhySaysThatTheStoreDenied(t *testing.T) {
 		switch {
 		case r.URL.Path == "/data/denied", r.URL.Path == "/closed":
 			storeError(w, http.StatusForbidden, "AccessDenied")
+		case r.URL.Path == "/data/held":
+			storeError(w, http.StatusBadRequest, "InvalidRequest")
 		case r.URL.Path == "/data/late":
 			storeError(w, http.StatusOK, "AccessDenied")
 		case r.URL.Query().Has("delete"):
@@ -33,6 +35,7 @@ func TestWhySaysThatTheStoreDenied(t *testing.T) {
 	g.put("k", "1")
 	for _, got := range []answer{
 		g.want(g.do(g.Admin, "GET /data/denied", ""), "AccessDenied"),
+		g.want(g.do(g.Admin, "DELETE /data/held?versionId=null", ""), "InvalidRequest"),
 		g.want(g.do(g.Admin, "HEAD /data/denied", ""), "403"),
 		g.want(g.do(g.Admin, "GET /closed?acl", ""), "AccessDenied"),
 		g.want(g.do(g.Admin, "PUT /data/late", "", "X-Amz-Copy-Source: data/k"), "200", "<Code>AccessDenied"),

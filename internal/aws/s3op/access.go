@@ -44,7 +44,7 @@ func (r *Request) SourceTagAccess() Access {
 
 // DeleteAccess returns what one entry of a DeleteObjects needs.
 func (r *Request) DeleteAccess(entry Delete) Access {
-	return r.accessTo(Object{Bucket: r.Bucket, Key: entry.Key, VersionID: entry.VersionID}, entry.ETag)
+	return r.accessTo(Object{Bucket: r.Bucket, Key: entry.Key, VersionID: entry.VersionID}, string(entry.ETag))
 }
 
 func (r *Request) accessTo(object Object, ifMatch string) Access {

@@ -3,6 +3,7 @@ package s3op
 import (
 	"bytes"
 	"encoding/xml"
+	"errors"
 	"slices"
 	"time"
 )
@@ -68,10 +69,22 @@ type DeleteList struct {
 // Delete is one entry of a DeleteList.
 type Delete struct {
 	Key              string
-	VersionID        string `xml:"VersionId,omitempty"`
-	ETag             string `xml:",omitempty"`
-	LastModifiedTime string `xml:",omitempty"`
-	Size             string `xml:",omitempty"`
+	VersionID        string    `xml:"VersionId,omitempty"`
+	ETag             Condition `xml:",omitempty"`
+	LastModifiedTime Condition `xml:",omitempty"`
+	Size             Condition `xml:",omitempty"`
+}
+
+// Condition is one that an entry puts on its object, or "" if it has none.
+type Condition string
+
+// UnmarshalText refuses an empty element, which would otherwise pass for no condition.
+func (c *Condition) UnmarshalText(text []byte) error {
+	if len(text) == 0 {
+		return errors.New("a condition is empty; give it a value or remove it")
+	}
+	*c = Condition(text)
+	return nil
 }
 
 // Document returns the list as XML.

@@ -38,6 +38,9 @@ func (r *Request) takeHeaders(header http.Header) error {
 			}
 			values = []string{strings.Join(values, ",")}
 		}
+		if (r.Op.mustNotDrop(name) || strings.HasPrefix(name, copySourceHeader+"-If-")) && strings.Trim(values[0], ", ") == "" {
+			return invalidArgument("The condition %s is empty, and keylease never ignores one; give it a value or remove it.", name)
+		}
 		// A store ignores an empty header, which therefore must not satisfy a policy that demands it.
 		if values[0] == "" && name != copySourceHeader && !strings.HasPrefix(name, metaPrefix) {
 			continue

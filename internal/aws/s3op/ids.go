@@ -46,9 +46,17 @@ func (r *Request) CheckVersionIDs() error {
 	return nil
 }
 
+// CephVersionIDLength is that of all its ids, which have no underscore.
+const CephVersionIDLength = 31
+
+// MayExtendKey reports an id that would name a version of another key on Ceph, which files one under ID_KEY.
+// On other stores it can be a real id.
+func MayExtendKey(versionID string) bool {
+	return strings.IndexByte(versionID, '_') == CephVersionIDLength
+}
+
 func checkVersionID(id string) error {
-	// Ceph files a version under ID_KEY, and its ids have 31 characters and no underscore.
-	if checkID("versionId", id) != nil || strings.IndexByte(id, '_') == 31 || hidesPath(id, 0) {
+	if checkID("versionId", id) != nil || hidesPath(id, 0) {
 		return foreignID("versionId")
 	}
 	return nil

@@ -26,7 +26,7 @@ type Reading struct {
 func (a *Access) Readings() (all []Reading, err error) {
 	r := a.request
 	for _, other := range otherNames(a.Key, r == nil) {
-		if other.version != "" && checkVersionID(other.version) != nil {
+		if other.version != "" && (checkVersionID(other.version) != nil || MayExtendKey(other.version)) {
 			return nil, foreignID("versionId within the key")
 		}
 		all = append(all, Reading{Access: a.renamed(other), Sent: a.Key, Taken: other.text, UnlessMarker: other.bare && a.isPlain()})

@@ -39,7 +39,6 @@ func grant(grantee, permission string) string {
 }
 
 func TestRefusals(t *testing.T) {
-	cephVersion := strings.Repeat("v", 31)
 	// Each case is a request line, then its headers, then its document, parted by " | ".
 	for code, cases := range map[string][]string{
 		"NotImplemented": {
@@ -58,9 +57,7 @@ func TestRefusals(t *testing.T) {
 			"GET /b?prefix=a&prefix=b", "GET /b?acl&policy", "GET /b?prefix=%zz", "GET /b?list-type=1",
 			"GET /b?" + strings.Repeat("&", maxParameters), "GET /b?max-keys=-1", "GET /b?max-keys=1e3",
 			"DELETE /b/k?uploadId=", "DELETE /b/k?versionId=", "GET /b/k?versionId=%20", "GET /b/k?uploadId=../x",
-			"GET /b/k?uploadId=secret.2~id", "GET /b/k?versionId=%2541", "GET /b/k?versionId=" + cephVersion + "_",
-			"PUT /b/k | X-Amz-Copy-Source: b/k?versionId=" + cephVersion + "_other",
-			"POST /b?delete | <Delete><Object><Key>k</Key><VersionId>" + cephVersion + "_other</VersionId></Object></Delete>",
+			"GET /b/k?uploadId=secret.2~id", "GET /b/k?versionId=%2541",
 			"PUT /b?lifecycle | <L><Rule><ID>x&#13;&#10;A: b</ID></Rule></L>", "PUT /b?lifecycle | <L><ID><ID/>\n</ID></L>",
 			"PUT /b?cors | <C><ExposeHeader><![CDATA[\n]]></ExposeHeader></C>",
 			"PUT /b/k?uploadId=1", "PUT /b/k?uploadId=1&partNumber=10001", "GET /b/k?response-expires=%0D%0Aa:b",

@@ -23,7 +23,7 @@ func BenchmarkOrdinaryPut(b *testing.B) {
 		b.Fatal(err)
 	}
 	defer bare.Close()
-	for name, store := range map[string]backend.Backend{"bare": bare, "guarded": guard.New("test", bare, nil, servertest.Start(b, "").Directory())} {
+	for name, store := range map[string]backend.Backend{"bare": bare, "guarded": guard.New(backend.Route{Name: "test", Backend: bare}, nil, servertest.Start(b, "").Directory())} {
 		b.Run(name, func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {

@@ -95,6 +95,8 @@ func (s *Store) writeChecked(held context.Context, req *backend.Request, conditi
 	removeConditions(req.Header)
 	_, judgesMatches := s.judgesMatches.Get(req.Bucket)
 	switch {
+	case current == nil && streamed != nil && s.hasDeleteMarker(held, req.Bucket, req.Key):
+		return s.inner.Do(held, req) // a store may take the marker for an object, and this body cannot be sent again
 	case current == nil:
 		req.Header.Set("If-None-Match", "*")
 	case current.ETag != "" && (streamed == nil || judgesMatches):

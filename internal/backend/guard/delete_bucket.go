@@ -5,6 +5,7 @@ import (
 	"encoding/xml"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/base/apierr"
@@ -40,7 +41,13 @@ type listing struct {
 	XMLName               xml.Name
 	IsTruncated           bool
 	Contents              []listedObject
-	Version, DeleteMarker []struct{}
+	Folders               []string `xml:"CommonPrefixes>Prefix"`
+	Version, DeleteMarker []listedVersion
+}
+
+type listedVersion struct {
+	Key string
+	ID  string `xml:"VersionId"`
 }
 
 type listedObject struct {
@@ -58,8 +65,8 @@ func (s *Store) list(ctx context.Context, operation, bucket string, query url.Va
 	}
 	found := new(listing)
 	if xml.Unmarshal(got.body, found) != nil || found.XMLName.Local != "ListBucketResult" && found.XMLName.Local != "ListVersionsResult" {
-		if err := s.refuseImpostor(ctx, bucket); err != nil {
-			return nil, err
+		if !strings.HasSuffix(bucket, "/") { // the store may serve a page at the bucket's path
+			return s.list(ctx, operation, bucket+"/", query)
 		}
 		return nil, s.failure("listing a bucket", errShape)
 	}

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/keylease/keylease/internal/backend"
@@ -37,6 +38,8 @@ type Store struct {
 	inner   backend.Backend
 	locks   Locks
 	notices Notices
+	// exactKeys says that the store reserves no name.
+	exactKeys bool
 
 	buckets cache.Cache[*sighting]
 	// versioned has the buckets that keep versions, each with the notice that was the last then.
@@ -47,15 +50,19 @@ type Store struct {
 	judgesMatches cache.Cache[struct{}]
 	// objectSubresources has the names of those that the store has shown it knows.
 	objectSubresources sync.Map
+	// What the store has shown of itself. All are false until then.
+	knowsCopies, ignoresCopies, hasLongVersionIDs atomic.Bool
 }
 
-// New guards the store of the named backend.
-func New(name string, inner backend.Backend, locks Locks, notices Notices) *Store {
-	return &Store{
-		name: name, inner: inner, locks: locks, notices: notices,
+// New guards the store of a route.
+func New(route backend.Route, locks Locks, notices Notices) *Store {
+	s := &Store{
+		name: route.Name, inner: route.Backend, exactKeys: route.ExactKeys, locks: locks, notices: notices,
 		buckets: cache.New[*sighting](maxBuckets), versioned: cache.New[time.Time](maxBuckets), lockable: cache.New[time.Time](maxBuckets),
 		judgesMatches: cache.New[struct{}](maxBuckets),
 	}
+	s.hasLongVersionIDs.Store(route.OnAWS)
+	return s
 }
 
 // Do implements backend.Backend. What a faithful store would have answered is an answer here too, not an error.
@@ -91,6 +98,12 @@ func (s *Store) do(ctx context.Context, req *backend.Request) (*backend.Response
 		}
 		if err := s.keepInBucket(ctx, req); err != nil {
 			return nil, err
+		}
+		if err := s.requireCopies(ctx, req); err != nil {
+			return nil, err
+		}
+		if req.Operation == "PutObject" || req.Operation == "CopyObject" || req.Operation == "CompleteMultipartUpload" {
+			return s.writeVisibly(ctx, req)
 		}
 		return s.write(ctx, req)
 	case "DeleteObjects":

@@ -92,7 +92,7 @@ func TestSoundStoreHasNoFaultAndIsLeftEmpty(t *testing.T) {
 	if !got.OK || got.bucketsLeft != 0 {
 		t.Fatalf("%+v", got)
 	}
-	for _, name := range []string{"unsigned_requests", "upload_ids", "listings", "closed_upload", "reset_upload", "delete_bucket", "conditional_writes", "tags"} {
+	for _, name := range []string{"unsigned_requests", "upload_ids", "listings", "closed_upload", "reset_upload", "delete_bucket", "copies", "conditional_writes", "tags"} {
 		got.want(t, name, storecheck.OK)
 	}
 	got.want(t, "versioning", storecheck.Missing)
@@ -124,6 +124,20 @@ func TestWarnsOfWhatCannotBePrevented(t *testing.T) {
 		got.want(t, name, storecheck.Warning)
 	}
 	got.want(t, "closed_upload", storecheck.OK)
+}
+
+func TestFindsAStoreThatIgnoresTheSourceOfACopy(t *testing.T) {
+	t.Parallel()
+	var emptied atomic.Bool
+	check(t.Context(), t, func(_ http.ResponseWriter, r *http.Request) bool {
+		if !strings.HasSuffix(r.URL.Path, "/copy-target") || r.Method == http.MethodDelete {
+			return false
+		}
+		if r.Header.Get("X-Amz-Copy-Source") != "" {
+			emptied.Store(true)
+		}
+		return emptied.Load()
+	}, nil).want(t, "copies", storecheck.Guarded)
 }
 
 func TestUntrueSettingsFail(t *testing.T) {

@@ -15,6 +15,7 @@ var writeProbes = []probe{
 	{name: "missing_bucket", run: missingBucket, differs: Guarded},
 	{name: "bucket_subresources", run: bucketSubresources, differs: Guarded},
 	{name: "object_subresources", run: objectSubresources, differs: Guarded},
+	{name: "copies", run: copySource, differs: Guarded},
 	{name: "conditional_writes", run: func(t *trial) { t.conditions(t.bucket) }, differs: Guarded},
 	{name: "versioned_conditions", run: versionedConditions, differs: Guarded},
 }
@@ -50,6 +51,15 @@ func missingBucket(t *trial) {
 	absent := t.bucket + "-absent"
 	if t.do(request{method: http.MethodPut, bucket: absent, key: "object", body: original}).ok() {
 		t.found("makes a missing bucket for a write")
+	}
+}
+
+func copySource(t *trial) {
+	t.put("", "copy-source")
+	t.put("", "copy-target")
+	t.do(request{method: http.MethodPut, key: "copy-target", header: fields{"X-Amz-Copy-Source": objectPath(t.bucket, "copy-source")}})
+	if !t.intact("", "copy-target") {
+		t.found("takes a copy for the write of an empty object")
 	}
 }
 

@@ -34,6 +34,7 @@ func TestWritesMeanTheSameOnEveryStore(t *testing.T) {
 		for name, test := range map[string]func(storeBucket, *testing.T){
 			"cut uploads": storeBucket.cutUploads, "DeleteBucket": storeBucket.deleteBucket, "old versions": storeBucket.oldVersions,
 			"missing buckets": storeBucket.missingBuckets, "sub-resources": storeBucket.subresources, "locks": storeBucket.locks, "CORS": storeBucket.cors,
+			"reserved folders": storeBucket.reservedFolders, "over a delete marker": storeBucket.overDeleteMarker,
 		} {
 			t.Run(name, func(t *testing.T) {
 				test(storeBucket{server, new(server.Bucket(t)), server.S3(server.Admin), store.S3()}, t)
@@ -87,6 +88,37 @@ func (b storeBucket) deleteBucket(t *testing.T) {
 	harness.Check(t, b.remove(t))
 	harness.WantCode(t, harness.Put(t, b.gateway, *b.name, key, original), "NoSuchBucket")
 	harness.WantCode(t, b.remove(t), "NoSuchBucket")
+}
+
+// reservedFolders either hold objects like any other, or refuse them.
+func (b storeBucket) reservedFolders(t *testing.T) {
+	for _, key := range []string{".uploads/x", ".sgwtmp/x", "a/.uploads/x", "b/.sgwtmp/x", "c/v.versions/x"} {
+		if err := harness.Put(t, b.gateway, *b.name, key, original); err != nil {
+			t.Logf("%s is refused", key)
+			harness.WantCode(t, err, "InvalidArgument")
+			harness.WantNoObject(t, b.direct, *b.name, key)
+			continue
+		}
+		harness.WantObject(t, b.gateway, *b.name, key, original)
+		all, err := b.gateway.ListObjectsV2(t.Context(), &s3.ListObjectsV2Input{Bucket: b.name})
+		if harness.Check(t, err); !slices.ContainsFunc(all.Contents, func(object types.Object) bool { return *object.Key == key }) {
+			t.Errorf("%s was written, and is not listed", key)
+		}
+	}
+}
+
+func (b storeBucket) overDeleteMarker(t *testing.T) {
+	ctx, key, large := t.Context(), new("k"), bytes.Repeat([]byte("x"), 100_000)
+	_, err := b.gateway.PutBucketVersioning(ctx, &s3.PutBucketVersioningInput{Bucket: b.name, VersioningConfiguration: &types.VersioningConfiguration{Status: "Enabled"}})
+	if lacks(t, err) {
+		return
+	}
+	harness.Check(t, harness.Put(t, b.gateway, *b.name, *key, original))
+	_, err = b.gateway.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: b.name, Key: key})
+	harness.Check(t, err)
+	_, err = b.gateway.PutObject(ctx, &s3.PutObjectInput{Bucket: b.name, Key: key, Body: bytes.NewReader(large), IfNoneMatch: new("*")})
+	harness.Check(t, err)
+	harness.WantObject(t, b.direct, *b.name, *key, large)
 }
 
 // lacks reports that the store has no such feature. It fails the test on any other error.

@@ -137,6 +137,20 @@ func TestFolderMarkersWork(t *testing.T) {
 	})
 }
 
+// Ceph files a version under ID_KEY, so the id ID_secret with the key k would name a version of secret_k.
+func TestAVersionIDDoesNotExtendAKeyOnCeph(t *testing.T) {
+	ceph := harness.NewCeph(t)
+	server := harness.Start(t, ceph.Backends())
+	bucket, client := server.Bucket(t), server.S3(server.Admin)
+	_, err := client.PutBucketVersioning(t.Context(), &s3.PutBucketVersioningInput{Bucket: &bucket, VersioningConfiguration: &types.VersioningConfiguration{Status: "Enabled"}})
+	harness.Check(t, err)
+	harness.Check(t, harness.Put(t, client, bucket, "k", []byte("open")))
+	secret, err := client.PutObject(t.Context(), &s3.PutObjectInput{Bucket: &bucket, Key: new("secret_k")})
+	harness.Check(t, err)
+	_, err = client.GetObject(t.Context(), &s3.GetObjectInput{Bucket: &bucket, Key: new("k"), VersionId: new(*secret.VersionId + "_secret")})
+	harness.WantCode(t, err, "InvalidArgument")
+}
+
 func TestOddNamesOnCephStayReachable(t *testing.T) {
 	ceph := harness.NewCeph(t)
 	server := harness.Start(t, ceph.Backends())
