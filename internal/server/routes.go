@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"
@@ -13,6 +14,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/aws/s3op"
 	"github.com/keylease/keylease/internal/aws/sigv4"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 func (s *wiring) addHandlers(context.Context) error {
@@ -38,7 +40,10 @@ func (s *wiring) addHandlers(context.Context) error {
 }
 
 func (s *wiring) serveReadiness(w http.ResponseWriter, _ *http.Request) {
-	if _, err := s.directory.View(); err != nil {
+	if _, err := s.directory.View(); errors.Is(err, directory.ErrOtherInstallation) {
+		http.Error(w, directory.ErrOtherInstallation.Error(), http.StatusServiceUnavailable)
+		return
+	} else if err != nil {
 		http.Error(w, "this node's copy of the directory is stale", http.StatusServiceUnavailable)
 		return
 	}

@@ -43,8 +43,8 @@ type Member struct {
 	db *database.DB
 	// renewed is when the newest lease began, or nil once the node has left.
 	renewed atomic.Pointer[time.Time]
-	// behind says that the database has changes which this node cannot take in, so it gets no grace.
-	behind atomic.Bool
+	// behind is why this node cannot take in what the database has, if so. It then gets no grace.
+	behind atomic.Pointer[error]
 	id     string
 	roster roster
 
@@ -103,12 +103,12 @@ var errLapsed = errors.New("its lease has run out, because it cannot follow the 
 
 // CheckLease implements directory.Cluster. It stops a hundredth early, for clocks that run slow.
 func (m *Member) CheckLease() error {
-	limit := m.Lease
-	if !m.behind.Load() {
-		limit += m.Grace
+	limit, cause := m.Lease+m.Grace, errLapsed
+	if behind := m.behind.Load(); behind != nil {
+		limit, cause = m.Lease, *behind
 	}
-	if m.Age() >= limit-limit/100 {
-		return errLapsed
+	if m.Age() >= limit-limit/100 || errors.Is(cause, directory.ErrOtherInstallation) {
+		return cause
 	}
 	return nil
 }

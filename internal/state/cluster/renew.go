@@ -3,6 +3,7 @@ package cluster
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/keylease/keylease/internal/state/database"
@@ -22,7 +23,7 @@ func (m *Member) interval() time.Duration { return min(m.Lease/10, longestInterv
 func (m *Member) keepRenewing(ctx context.Context) {
 	ticker := time.NewTicker(m.interval())
 	defer ticker.Stop()
-	for failing := false; ; {
+	for failure := error(nil); ; {
 		polling := false
 		select {
 		case <-ctx.Done():
@@ -35,14 +36,25 @@ func (m *Member) keepRenewing(ctx context.Context) {
 		if err == nil && polling {
 			err = m.dropLapsed(ctx)
 		}
+		if tried, migrateErr := m.db.MigrateAgain(ctx, err); migrateErr != nil {
+			err = fmt.Errorf("%w: its schema is an earlier release's: %w", directory.ErrCannotApply, migrateErr)
+		} else if tried {
+			m.Log.Warn("the database had an earlier release's schema, as after a restore, and was migrated again")
+			err = m.renew(ctx, m.Lease/2)
+		}
 		switch {
-		case err != nil && !failing && ctx.Err() == nil:
+		case err != nil && isNews(err, failure) && ctx.Err() == nil:
 			m.Log.Error("cannot follow the database; this node stops serving when its lease and grace run out", "lease", m.Lease, "grace", m.Grace, "error", err)
-		case err == nil && failing:
+		case err == nil && failure != nil:
 			m.Log.Info("following the database again")
 		}
-		failing = err != nil
+		failure = err
 	}
+}
+
+// isNews is true for an outage's first error, and for each new reason to refuse a database that answers.
+func isNews(err, last error) bool {
+	return last == nil || errors.Is(err, directory.ErrCannotApply) && err.Error() != last.Error()
 }
 
 func (m *Member) renew(ctx context.Context, timeout time.Duration) error {
@@ -89,8 +101,10 @@ func (m *Member) sync(ctx context.Context) (version int64, err error) {
 	} else if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		m.syncTimeout = min(2*m.syncTimeout, longestSync)
 	}
-	if err == nil || errors.Is(err, directory.ErrCannotApply) {
-		m.behind.Store(err != nil)
+	if err == nil {
+		m.behind.Store(nil)
+	} else if errors.Is(err, directory.ErrCannotApply) {
+		m.behind.Store(new(err))
 	}
 	return version, err
 }

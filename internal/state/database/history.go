@@ -14,13 +14,27 @@ var ErrForked = errors.New("the database has lost changes that this node holds")
 type History struct {
 	// floor is the oldest of them. Older ones are forgotten, not lost.
 	floor int64
+	// known has them all, and is false for those that were lost and have been dealt with.
 	known map[int64]bool
 	// standsFor has, for each change that wrote lost ones back, the newest of those.
 	standsFor map[int64]int64
 }
 
 // Lacks reports whether the database has lost a version, and no node has dealt with that yet.
-func (h *History) Lacks(version int64) bool { return version > h.floor && !h.known[version] }
+func (h *History) Lacks(version int64) bool {
+	_, known := h.known[version]
+	return version > h.floor && !known
+}
+
+// LastKept returns the newest version, up to the given one, that the database never lost, or 0.
+func (h *History) LastKept(upTo int64) (last int64) {
+	for version, kept := range h.known {
+		if kept && version <= upTo {
+			last = max(last, version)
+		}
+	}
+	return last
+}
 
 // FirstMade returns when the work of a version was first done, which for a write-back is earlier.
 func (h *History) FirstMade(version int64) int64 {
@@ -89,7 +103,7 @@ func readHistory(ctx context.Context, tx *sql.Tx) (*History, error) {
 			return nil, err
 		}
 		history.floor = min(history.floor, version)
-		if history.known[version] = true; settledBy.Valid {
+		if history.known[version] = !settledBy.Valid; settledBy.Valid {
 			history.standsFor[settledBy.Int64] = max(history.standsFor[settledBy.Int64], version)
 		}
 	}

@@ -133,6 +133,11 @@ func (d *Directory) advance(ctx context.Context, base *View, changes database.Ch
 	if err := view.applyAll(changes); err != nil {
 		return nil, err
 	}
+	if changes.Forked {
+		if err := checkSameInstallation(base, view); err != nil {
+			return nil, err
+		}
+	}
 	return view, view.loadKeyring(ctx, d.KMS)
 }
 

@@ -26,15 +26,14 @@ type mender struct {
 	held    *View
 	history *database.History
 	lost    map[int64]bool
+	// fork is the last version that both sides had.
+	fork int64
 	// These name records, for the log.
 	written, dropped, contested []string
 }
 
 // mend returns the view that follows both held and found, which is the database's.
 func (d *Directory) mend(ctx context.Context, held, found *View, settled bool) (*View, error) {
-	if DataKeys.Len(found) == 0 {
-		return nil, errors.New("the database has been emptied; restore a backup into it, or correct store.url")
-	}
 	d.writing.Lock()
 	defer d.writing.Unlock()
 	if d.view.Load() != held {
@@ -73,11 +72,16 @@ func (d *Directory) mend(ctx context.Context, held, found *View, settled bool) (
 
 func (m *mender) run() {
 	m.isLost(m.held.version)
-	// Policies and then groups come first, since the rules for the others look at what is left of them.
-	rank := func(kind string) int { return slices.Index([]string{Groups.kind, Policies.kind}, kind) }
-	for _, kind := range slices.SortedFunc(maps.Keys(schema.kinds), func(a, b string) int { return rank(b) - rank(a) }) {
-		schema.kinds[kind].mend(m)
+	m.fork = m.history.LastKept(m.held.version)
+	// The rules for the others look at what is left of the policies.
+	Policies.mend(m)
+	m.mendPrincipals()
+	for kind, table := range schema.kinds {
+		if !slices.Contains([]string{Policies.kind, Groups.kind, Roles.kind, BucketPolicies.kind, Users.kind}, kind) {
+			table.mend(m)
+		}
 	}
+	m.restorePoliciesInUse()
 	m.outrankLostTokens()
 	for _, table := range resealers {
 		table.resealLost(m)
@@ -94,31 +98,41 @@ func (m *mender) isLost(version int64) bool {
 // parted is a record whose last change, as this node knows it, is lost. A nil record is absent.
 type parted[T any] struct {
 	held, found *T
+	// base is the record at the fork, if this node remembers it.
+	base *T
 	// version is that of the lost change.
 	version int64
 	// contested says that the database has changed the record since, without knowing of that.
 	contested bool
+	// merges says that found may have such a change in it, perhaps by way of another node's write-back.
+	merges bool
 	// result is what the database is to have.
 	result *T
 }
 
 func (t *Table[T]) mend(m *mender) {
-	m.held.trees[t.slot].Scan(func(id string, value any) bool {
-		if held := value.(*entry[T]); m.isLost(held.version) {
-			t.mendOne(m, id, &held.record, held.version)
+	bases := t.atFork(m)
+	t.eachLost(m, func(id string, version int64) {
+		if p := (&parted[T]{held: t.Get(m.held, id), found: t.Get(m.tx.base, id), base: bases[id], version: version}); t.decide(m, id, p) {
+			t.store(m, id, p)
 		}
-		return true
 	})
-	m.held.trees[t.graveyard].Scan(func(id string, value any) bool {
-		if deleted := value.(*stamp); m.isLost(deleted.version) {
-			t.mendOne(m, id, nil, deleted.version)
-		}
-		return true
-	})
+}
+
+// eachLost yields the ids whose last change is lost, with the version of that change.
+func (t *Table[T]) eachLost(m *mender, yield func(id string, version int64)) {
+	for _, slot := range []int{t.slot, t.graveyard} {
+		m.held.trees[slot].Scan(func(id string, _ any) bool {
+			if version := t.versionOf(m.held, id); m.isLost(version) {
+				yield(id, version)
+			}
+			return true
+		})
+	}
 	// A record too old for this node to have missed was deleted so long ago that no mark is left.
 	m.tx.base.trees[t.slot].Scan(func(id string, value any) bool {
 		if value.(*entry[T]).version <= m.held.floor && t.versionOf(m.held, id) == 0 {
-			t.mendOne(m, id, nil, m.held.floor)
+			yield(id, m.held.floor)
 		}
 		return true
 	})
@@ -134,23 +148,53 @@ func (t *Table[T]) versionOf(v *View, id string) int64 {
 	return 0
 }
 
-func (t *Table[T]) mendOne(m *mender, id string, held *T, version int64) {
-	p := &parted[T]{held: held, found: t.Get(m.tx.base, id), version: version, result: held}
+// decide sets p.result, for the record that the database has under id. It reports false if a node that
+// held more of the lost history has dealt with it.
+func (t *Table[T]) decide(m *mender, id string, p *parted[T]) bool {
 	stored := t.versionOf(m.tx.base, id)
-	if made := m.history.FirstMade(stored); made > version {
-		if made != stored {
-			return // a node that held more of the lost history has dealt with it
-		}
-		p.contested, p.result = true, p.found
+	made := m.history.FirstMade(stored)
+	if p.contested = made > p.version; p.contested && made != stored {
+		return false
+	}
+	if p.merges = p.contested || stored > m.fork; !p.merges && p.found != nil {
+		p.base = p.found
+	}
+	if p.result = p.held; p.merges && p.base != nil && p.held != nil && p.found != nil {
+		p.result = mergeFields(m.tx, p)
+	} else if p.contested {
+		p.result = p.found
 	}
 	if !sameRecord(p.held, p.found) {
 		m.narrow(p)
 		m.report(t.kind+" "+id, p.contested, !sameRecord(p.result, p.found))
 	}
+	return true
+}
+
+// mergeFields takes each field from the side that changed it, or if both did from the later one.
+func mergeFields[T any](tx *Tx, p *parted[T]) *T {
+	fieldsOf := func(record *T) (fields map[string]json.RawMessage) {
+		body, err := json.Marshal(record)
+		tx.fail(errors.Join(err, json.Unmarshal(body, &fields)))
+		return fields
+	}
+	base, held, found := fieldsOf(p.base), fieldsOf(p.held), fieldsOf(p.found)
+	for _, name := range slices.Concat(slices.Collect(maps.Keys(base)), slices.Collect(maps.Keys(found))) {
+		if !bytes.Equal(found[name], base[name]) && (p.contested || bytes.Equal(held[name], base[name])) {
+			held[name] = found[name]
+		}
+	}
+	merged := new(T)
+	body, err := json.Marshal(held)
+	tx.fail(errors.Join(err, json.Unmarshal(body, merged)))
+	return merged
+}
+
+func (t *Table[T]) store(m *mender, id string, p *parted[T]) {
 	// What stays as it was found is written too. Otherwise a node that missed the last lost change would
 	// bring back the one before, such as a bucket that was opened and then shut.
 	switch {
-	case p.contested && sameRecord(p.result, p.found):
+	case p.contested && sameRecord(p.result, t.Get(m.tx.View, id)):
 	case p.result == nil:
 		m.tx.write(database.Record{Kind: t.kind, ID: id})
 	default:

@@ -2,15 +2,13 @@ package directory
 
 import (
 	"cmp"
-	"maps"
 	"slices"
+	"strings"
 	"time"
-
-	"github.com/keylease/keylease/internal/aws/policy"
 )
 
 // narrow decides what becomes of a lost change. Almost any change may have taken access away, so a
-// kind that has no rule here is written back as it is held, unless the database has a later change.
+// kind that has no rule here is written back as it is held, but for fields that have a later change.
 // The rules leave out what can only give access, and keep what takes it away from both sides.
 func (m *mender) narrow(record any) {
 	switch p := record.(type) {
@@ -28,25 +26,32 @@ func (m *mender) narrow(record any) {
 	case *parted[User]:
 		m.narrowUser(p)
 	case *parted[Role]:
-		if inBoth(p, func(r *Role) (string, time.Time) { return r.ID, r.Created }) {
-			p.result.Permissions = m.narrowerPermissions(&p.held.Permissions, &p.found.Permissions, p.contested)
-		}
+		m.narrowRole(p)
 	case *parted[Group]:
-		if p.held != nil && p.found != nil {
-			p.result = new(*p.result)
-			p.result.Permissions = m.narrowerPermissions(&p.held.Permissions, &p.found.Permissions, p.contested)
-		}
+		m.narrowGroup(p)
+	case *parted[Policy]:
+		m.narrowPolicy(p)
 	case *parted[OIDCProvider]:
-		inBoth(p, func(o *OIDCProvider) (string, time.Time) { return o.Created.String(), o.Created })
+		if inBoth(p, func(o *OIDCProvider) (string, time.Time) { return o.Created.String(), o.Created }) && p.merges {
+			p.result.Audiences = slices.DeleteFunc(slices.Clone(p.found.Audiences), func(audience string) bool {
+				return !slices.Contains(p.held.Audiences, audience) && (p.base == nil || slices.Contains(p.base.Audiences, audience))
+			})
+		}
 	case *parted[SAMLProvider]:
 		inBoth(p, func(s *SAMLProvider) (string, time.Time) { return s.Created.String(), s.Created })
+	case *parted[MFADevice]:
+		if p.held == nil {
+			inBoth(p, func(d *MFADevice) (string, time.Time) { return d.ID, d.Created })
+		}
 	case *parted[Grant]:
-		m.narrowGrant(p)
-	case *parted[BucketPolicy]:
-		if p.found == nil && p.result != nil && !hasEffect(p.result.Document, policy.Bucket, policy.Deny) {
+		p.result = new(*cmp.Or(p.held, p.found))
+		if p.result.Policies = m.mergeAttached(sidesOf(p, func(g *Grant) []string { return g.Policies })); len(p.result.Policies) == 0 {
 			p.result = nil
-		} else if p.held == nil && !hasEffect(p.found.Document, policy.Bucket, policy.Allow) {
-			p.result = p.found
+		}
+	case *parted[BucketPolicy]:
+		p.result = new(*cmp.Or(p.held, p.found))
+		if p.result.Document = mergeDocuments(sidesOf(p, func(b *BucketPolicy) *Document { return b.Document })); p.result.Document == nil {
+			p.result = nil
 		}
 	case *parted[Block]:
 		p.result = cmp.Or(p.result, p.found, p.held)
@@ -98,93 +103,74 @@ func (m *mender) narrowKey(p *parted[Key]) {
 		held, _ := m.held.KeySecret(p.held, p.held.Secret)
 		found, _ := m.tx.KeySecret(p.found, p.found.Secret)
 		key.Disabled = key.Disabled || !held.Equal(found)
+		key.Expires = key.EndingBy(p.held.Expires).EndingBy(p.found.Expires).Expires
 	}
 }
 
 func (m *mender) narrowUser(p *parted[User]) {
-	merged := *p
-	if p.held != nil && p.found == nil {
-		// One side may have renamed the user. If it was this one, the old name is a lost deletion.
-		if merged.found = UsersByID.First(m.tx.base, p.held.ID); merged.found != nil && p.contested {
-			merged.result = merged.found
-		} else if merged.found != nil {
-			Users.Delete(m.tx, merged.found.Name)
-		}
+	if !inBoth(p, func(u *User) (string, time.Time) { return u.ID, u.Created }) {
+		return
 	}
-	if inBoth(&merged, func(u *User) (string, time.Time) { return u.ID, u.Created }) {
-		merged.result.Permissions = m.narrowerPermissions(&merged.held.Permissions, &merged.found.Permissions, p.contested)
-		merged.result.Groups = slices.DeleteFunc(slices.Clone(merged.held.Groups), func(name string) bool {
-			return !slices.Contains(merged.found.Groups, name) && (p.contested && !m.groupHas(name, policy.Deny) || m.groupOnlyAllows(name))
-		})
-		// A lost leaving always stands, since an outside authorizer may allow by a group that here only denies.
-		for _, name := range merged.found.Groups {
-			if p.contested && !slices.Contains(merged.held.Groups, name) && m.groupHas(name, policy.Deny) && !m.groupHas(name, policy.Allow) {
-				merged.result.Groups = append(merged.result.Groups, name)
-			}
-		}
-	}
-	p.result = merged.result
+	groups, denials := m.mergeGroups(sidesOf(p, func(u *User) []string { return u.Groups }))
+	p.result.Groups, p.result.Tags = groups, mergeTags(sidesOf(p, func(u *User) []Tag { return u.Tags }))
+	p.result.Permissions = m.mergePermissions(sidesOf(p, func(u *User) Permissions { return u.Permissions }))
+	p.result.Attached = append(p.result.Attached, denials...)
 }
 
-func (m *mender) narrowGrant(p *parted[Grant]) {
-	held, found := cmp.Or(p.held, new(Grant)), cmp.Or(p.found, new(Grant))
-	p.result = new(*cmp.Or(p.held, p.found))
-	if p.result.Policies = m.narrowerPolicies(held.Policies, found.Policies); len(p.result.Policies) == 0 {
-		p.result = nil
+func (m *mender) narrowRole(p *parted[Role]) {
+	if !inBoth(p, func(r *Role) (string, time.Time) { return r.ID, r.Created }) {
+		return
+	}
+	p.result.Tags = mergeTags(sidesOf(p, func(r *Role) []Tag { return r.Tags }))
+	p.result.Permissions = m.mergePermissions(sidesOf(p, func(r *Role) Permissions { return r.Permissions }))
+	p.result.Trust = cmp.Or(mergeDocuments(sidesOf(p, func(r *Role) *Document { return r.Trust })), trustsNobody)
+	if p.base == nil || p.base.MaxSessionSeconds != p.held.MaxSessionSeconds {
+		p.result.MaxSessionSeconds = min(p.held.MaxSessionSeconds, p.found.MaxSessionSeconds)
 	}
 }
 
-// narrowerPermissions keeps a policy that only held has if it denies anything, and one that only found
-// has if it allows nothing. Of two texts or two boundaries, the later stands.
-func (m *mender) narrowerPermissions(held, found *Permissions, contested bool) Permissions {
-	result := Permissions{Inline: map[string]*Document{}, Attached: m.narrowerPolicies(held.Attached, found.Attached)}
-	for name, document := range held.Inline {
-		if found.Inline[name] != nil || hasEffect(document, policy.Identity, policy.Deny) {
-			result.Inline[name] = document
-		}
+func (m *mender) narrowGroup(p *parted[Group]) {
+	switch {
+	case p.found == nil && p.base != nil:
+		p.result = nil // it has been deleted since, perhaps under an earlier name
+	case p.found == nil && Groups.Get(m.tx.base, p.held.Name) != nil:
+		p.result = p.held // another has taken its name
+	case p.found == nil, p.held == nil && p.base == nil:
+	case p.held != nil || p.contested || m.joinedSinceFork(p.found):
+		// A deleted group that is in use again is kept, for what it denies.
+		p.result = new(*cmp.Or(p.result, p.found))
+		p.result.Permissions = m.mergePermissions(sidesOf(p, func(g *Group) Permissions { return g.Permissions }))
 	}
-	for name, document := range found.Inline {
-		if shared := held.Inline[name] != nil; shared && contested || !shared && !hasEffect(document, policy.Identity, policy.Allow) {
-			result.Inline[name] = document
-		}
-	}
-	if result.Boundary = held.Boundary; (held.Boundary == "" || contested) && m.tx.Policy(found.Boundary) != nil {
-		result.Boundary = found.Boundary
-	}
-	return result
 }
 
-func (m *mender) narrowerPolicies(held, found []string) []string {
-	names := slices.DeleteFunc(slices.Clone(held), func(name string) bool { return !slices.Contains(found, name) && !m.policyHas(name, policy.Deny) })
-	for _, name := range found {
-		if !slices.Contains(held, name) && m.policyHas(name, policy.Deny) && !m.policyHas(name, policy.Allow) {
-			names = append(names, name)
-		}
+func (m *mender) joinedSinceFork(group *Group) bool {
+	return slices.ContainsFunc(slices.Collect(UsersByGroup.Of(m.tx.base, group.Name)), func(member *User) bool {
+		return Users.versionOf(m.tx.base, anyCase(member.Name)) > m.fork
+	})
+}
+
+func (m *mender) narrowPolicy(p *parted[Policy]) {
+	if p.held == nil || p.found == nil {
+		return
 	}
-	return names
-}
-
-func (m *mender) policyHas(name string, effect policy.Effect) bool {
-	managed := m.tx.Policy(name)
-	return managed != nil && hasEffect(managed.Document(), policy.Identity, effect)
-}
-
-// groupOnlyAllows is false for a group with no policy, which an outside authorizer may deny by.
-func (m *mender) groupOnlyAllows(name string) bool {
-	return m.groupHas(name, policy.Allow) && !m.groupHas(name, policy.Deny)
-}
-
-func (m *mender) groupHas(name string, effect policy.Effect) bool {
-	group := Groups.Get(m.tx.View, name)
-	return group != nil && (slices.ContainsFunc(group.Attached, func(name string) bool { return m.policyHas(name, effect) }) ||
-		slices.ContainsFunc(slices.Collect(maps.Values(group.Inline)), func(d *Document) bool { return hasEffect(d, policy.Identity, effect) }))
-}
-
-// hasEffect takes a document that does not compile for a Deny, as requests do.
-func hasEffect(document *Document, kind policy.Kind, effect policy.Effect) bool {
-	compiled, err := document.Compiled(kind)
-	if err != nil {
-		return effect == policy.Deny
+	document := cmp.Or(mergeDocuments(sidesOf(p, (*Policy).Document)), allowsNothing)
+	// Versions are one side's, since both may have used a number.
+	if p.result = new(*p.found); !p.merges && document == p.held.Document() {
+		p.result = new(*p.held)
 	}
-	return effect == policy.Deny && compiled.HasDeny() || effect == policy.Allow && compiled.HasAllow()
+	p.result.Tags = mergeTags(sidesOf(p, func(p *Policy) []Tag { return p.Tags }))
+	if p.result.LastVersion = max(p.held.LastVersion, p.found.LastVersion); document != p.result.Document() {
+		m.addVersion(p.result, document)
+	}
+}
+
+// mergeTags takes from held each tag that the database is known to have left as it was.
+func mergeTags(s sides[[]Tag]) []Tag {
+	untouched := func(tag Tag) bool {
+		sameKey := func(other Tag) bool { return strings.EqualFold(other.Key, tag.Key) }
+		base, found := slices.IndexFunc(s.base, sameKey), slices.IndexFunc(s.found, sameKey)
+		return s.known && (base < 0 && found < 0 || base >= 0 && found >= 0 && s.base[base] == s.found[found])
+	}
+	touched := func(tag Tag) bool { return !untouched(tag) }
+	return append(slices.DeleteFunc(slices.Clone(s.held), touched), slices.DeleteFunc(slices.Clone(s.found), untouched)...)
 }

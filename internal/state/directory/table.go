@@ -138,6 +138,7 @@ func (t *Table[T]) apply(v *View, stored database.Record) (*stamp, error) {
 	}
 	if replaced, ok := old.(*entry[T]); ok {
 		previous = &replaced.record
+		v.journal.add(revision{kind: t.kind, id: stored.ID, from: replaced.version, to: v.parent}, previous)
 	}
 	for _, index := range t.indexes {
 		index.update(v, stored.ID, previous, record)

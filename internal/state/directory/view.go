@@ -19,6 +19,9 @@ type tree = btree.Map[string, any]
 type View struct {
 	account string
 	version int64
+	// parent is the version of the view that this one was drafted from.
+	parent  int64
+	journal *journal
 	// floor is the version up to which deletions are forgotten.
 	floor int64
 	trees []*tree
@@ -60,10 +63,14 @@ func emptyView(account string) *View {
 }
 
 func (v *View) draft(version int64) *View {
-	return &View{account: v.account, version: version, floor: v.floor, trees: slices.Clone(v.trees), owned: make([]bool, len(v.trees)), keyring: v.keyring}
+	return &View{
+		account: v.account, version: version, parent: v.version, journal: v.journal, floor: v.floor,
+		trees: slices.Clone(v.trees), owned: make([]bool, len(v.trees)), keyring: v.keyring,
+	}
 }
 
 func (v *View) clear() {
+	v.journal = new(journal)
 	for slot := range v.trees {
 		v.trees[slot], v.owned[slot] = new(tree), true
 	}

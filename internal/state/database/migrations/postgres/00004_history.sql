@@ -20,7 +20,8 @@ $$;
 -- +goose StatementEnd
 CREATE TRIGGER note_version AFTER UPDATE ON head FOR EACH ROW WHEN (NEW.version <> OLD.version) EXECUTE FUNCTION note_version();
 -- After the trigger, whose lock keeps those nodes from writing in between.
-INSERT INTO history (version) SELECT version FROM head WHERE version > 0;
+-- The records' versions show what a restored dump lacks, even if those nodes have written to it since.
+INSERT INTO history (version) SELECT version FROM head WHERE version > 0 UNION SELECT version FROM records;
 
 -- The last part of lease_ms, in which the node serves only if it cannot reach the database.
 ALTER TABLE nodes ADD COLUMN grace_ms BIGINT NOT NULL DEFAULT 0;
