@@ -24,7 +24,7 @@ func (d *DB) MigrateAgain(ctx context.Context, failure error) (tried bool, err e
 	defer cancel()
 	var restored bool
 	if d.db.QueryRowContext(ctx, restoredQuery).Scan(&restored) != nil || !restored {
-		return false, nil //nolint:nilerr // the caller has the first failure to report
+		return false, nil // the caller has the first failure to report
 	}
 	return true, schemaStep(migrate).runLocked(ctx, d.db.DB)
 }
