@@ -11,8 +11,9 @@ import (
 	"github.com/keylease/keylease/internal/state/identity"
 )
 
-// ExistenceCheck is the one keylease: condition key that describes the operation, not the caller.
-const ExistenceCheck = "keylease:existencecheck"
+// ExistenceCheck is a condition key of S3 operations. The first release refuses a policy with an unknown keylease: key,
+// and takes this one for an absent claim, so its nodes still serve the sessions that have it.
+const ExistenceCheck = "keylease/s3:existencecheck"
 
 var errNoSource = apierr.AccessDenied("A policy depends on the client's address, and the proxy's X-Forwarded-For header does not hold one.")
 

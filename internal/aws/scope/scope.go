@@ -94,7 +94,7 @@ func (s Scope) Policy() string {
 		statements = append(statements, statement{
 			Effect: "Allow", Action: []string{"s3:ListBucket", "s3:GetObject"},
 			Resource:  []string{bucketARN, bucketARN + "/" + strings.TrimSuffix(folder, "/")},
-			Condition: condition{Bool: map[string]string{"keylease:ExistenceCheck": "true"}},
+			Condition: condition{Bool: map[string]string{"keylease/s3:ExistenceCheck": "true"}},
 		})
 	}
 	text, _ := json.Marshal(document{"2012-10-17", statements}) // strings always marshal

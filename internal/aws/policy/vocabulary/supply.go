@@ -46,7 +46,7 @@ var operationKeys = map[string]string{
 	"s3:TlsVersion":           "s3:*",
 	"s3:x-amz-content-sha256": "s3:*",
 
-	"keylease:ExistenceCheck": "s3:ListBucket s3:GetObject",
+	"keylease/s3:ExistenceCheck": "s3:ListBucket s3:GetObject",
 
 	"s3:prefix":    listings + "s3:ListBucketMultipartUploads",
 	"s3:delimiter": listings + "s3:ListBucketMultipartUploads",
