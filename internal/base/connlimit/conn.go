@@ -51,12 +51,16 @@ func (c *conn) touch() { c.since.Store(int64(time.Since(c.limit.began))) }
 
 // enter follows net/http, for which a connection is active from the end of a request's head.
 func (c *conn) enter(state http.ConnState) {
-	if c.serving = state == http.StateActive; !c.serving {
-		c.endHead()
+	if state == http.StateActive {
+		c.serving = true
+		return
 	}
+	c.endHead()
 	if state == http.StateIdle {
+		c.serving = false
 		c.touch()
 	}
+	// After a handler aborts, net/http may still be reading, so serving stays as it is.
 	if state == http.StateClosed {
 		c.limit.mu.Lock()
 		defer c.limit.mu.Unlock()
