@@ -9,6 +9,11 @@ import (
 // BarsOwnKey refuses a caller whose rights are not a part of its origin's, so that no ceiling could
 // hold a key for that origin to them.
 func (p *Principal) BarsOwnKey() error {
+	if p.Identity != nil {
+		if delegation, _ := p.Identity.Attribute("keystone:delegation_id"); len(delegation) > 0 {
+			return apierr.AccessDenied("A key would outlive the Keystone application credential or trust behind this caller; use an EC2 credential of the user's own.")
+		}
+	}
 	switch s := p.Session; {
 	case s == nil:
 	case s.RoleName != "":

@@ -20,7 +20,9 @@ func TestAKeyEndsWithItsApplicationCredential(t *testing.T) {
 	// As an administrator, keylease can read secrets, and so keeps Keystone's word for cache_ttl.
 	gateway := harness.UniqueName("gateway")
 	c.assign(t, c.user(t, gateway), c.call(t, "GET", "/projects?name=service", "").Projects[0].ID, "admin")
-	server := c.start(t, gateway, "grants: {member: [s3-read-only]}, cache_ttl: 1h")
+	server := c.start(t, gateway, "grants: {member: [s3-read-only, manage-own-keys]}, cache_ttl: 1h")
+	server.Settings += "\nmanaged_keys: {enabled: true}"
+	server.Restart(t)
 	name, project := harness.UniqueName("user"), c.project(t)
 	user := c.user(t, name)
 	c.assign(t, user, project, "member")
@@ -28,7 +30,7 @@ func TestAKeyEndsWithItsApplicationCredential(t *testing.T) {
 	administrator := c.token
 	c.token = c.call(t, "POST", "/auth/tokens", fmt.Sprintf(`{"auth":{"identity":{"methods":["password"],
 		"password":{"user":{"id":%q,"password":"%s-password"}}},"scope":{"project":{"id":%q}}}}`, user, name, project)).token
-	end := time.Now().Add(15 * time.Second).UTC().Truncate(time.Second)
+	end := time.Now().Add(20 * time.Second).UTC().Truncate(time.Second)
 	application := c.call(t, "POST", "/users/"+user+"/application_credentials",
 		fmt.Sprintf(`{"application_credential":{"name":"job","expires_at":%q}}`, end.Format(time.RFC3339))).Application
 	// Patched releases let no application credential make a key, so the administrator stores one as earlier ones did.
@@ -44,6 +46,8 @@ func TestAKeyEndsWithItsApplicationCredential(t *testing.T) {
 	if !session.Credentials.Expiration.Equal(end) {
 		t.Fatalf("the session lasts until %s, and the application credential until %s", session.Credentials.Expiration, end)
 	}
+
+	server.CLI(t, harness.Credentials(session.Credentials)).Fail(t, "would outlive", "key", "create")
 
 	time.Sleep(time.Until(end))
 	_, err = server.S3(key).ListBuckets(t.Context(), &s3.ListBucketsInput{})
