@@ -11,7 +11,7 @@ import (
 var weightyParameters = func() map[string]bool {
 	names := strings.Fields(`versionId partNumber select-type
 		abac accelerate annotation intelligent-tiering metadataAnnotationTable metadataConfiguration metadataInventoryTable
-		metadataJournalTable metadataTable metrics renameObject requestPayment session torrent
+		max-directory-buckets metadataJournalTable metadataTable metrics renameObject requestPayment session torrent
 		append position bucket-meta layout mdsearch objs-container usage
 		events lambdaArn replication-check replication-metrics replication-reset replication-reset-status
 		isstaleallowed searchmetadata endpoint compose symlink multipart-manifest bulk-delete extract-archive`)
