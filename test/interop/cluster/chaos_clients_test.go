@@ -80,7 +80,11 @@ func (c *chaos) change(ctx context.Context, call func(context.Context, *harness.
 	defer c.changing.RUnlock()
 	ctx, cancel := context.WithTimeout(ctx, harness.Patience)
 	defer cancel()
-	return call(ctx, c.anyNode()) == nil
+	err := call(ctx, c.anyNode())
+	if err != nil {
+		c.setback.Store(err.Error())
+	}
+	return err == nil
 }
 
 // endACredential makes one, sees it work, and ends it in one of four ways. It gives up at any failure.
@@ -120,7 +124,8 @@ func (c *chaos) endACredential(ctx context.Context) {
 			return errorOf(node.IAM(c.admin).DeleteAccessKey(ctx, &iam.DeleteAccessKeyInput{UserName: &user, AccessKeyId: &creds.AccessKeyID}))
 		}
 	}
-	if probe(ctx, c.anyNode(), creds) != accepted {
+	if got := probe(ctx, c.anyNode(), creds); got != accepted {
+		c.setback.Store("a new credential got " + got)
 		return
 	}
 	// It waits its turn, so that a failover can lose its end and not its making.

@@ -33,6 +33,7 @@ const (
 
 // chaos is a cluster under load. Its checks never depend on how long anything takes.
 type chaos struct {
+	setback atomic.Value // a string
 	*cluster
 	t        *testing.T
 	random   *rand.Rand
@@ -199,7 +200,7 @@ func (c *chaos) awaitGrowth(what string, count func() int, by int) {
 	target := count() + by
 	harness.Eventually(c.t, func() error {
 		if count() < target {
-			return errors.New("there are no more " + what)
+			return fmt.Errorf("there are no more %s; the last setback in ending one was: %v", what, c.setback.Load())
 		}
 		return nil
 	})
