@@ -1,0 +1,21 @@
+-- The summary of use: one row for each credential, and the times before which some rows may lack something.
+-- No decision depends on it, so it stays out of the version log.
+
+-- +goose Up
+
+CREATE TABLE uses (
+    id       TEXT COLLATE "C" PRIMARY KEY,
+    provider TEXT NOT NULL,
+    owner    TEXT NOT NULL,
+    key_id   TEXT NOT NULL,
+    role_id  TEXT NOT NULL,
+    used_at  BIGINT NOT NULL,
+    size     BIGINT NOT NULL,
+    buckets  TEXT NOT NULL,
+    body     TEXT NOT NULL
+);
+
+CREATE TABLE use_gaps (
+    scope    TEXT COLLATE "C" PRIMARY KEY,
+    ended_at BIGINT NOT NULL
+);
