@@ -125,6 +125,10 @@ func (r *release) addRecords() {
 			ExposeHeaders: []string{"ETag"}, MaxAgeSeconds: new(uint32(60)),
 		}}})
 		tx.GiveNotice(testBucket)
+		tx.SetOwner(testBucket, directory.OwnerOfUser(&inGroup))
+		directory.Groups.Put(tx, &directory.Group{Entity: tx.NewEntity(directory.GroupIDPrefix, "owners", "/"), Permissions: directory.Permissions{
+			Inline: map[string]*directory.Document{"own": document(`{"Effect":"Allow","Action":"s3:*","Resource":"*","Condition":{"Bool":{"keylease:OwnsBucket":"true"}}}`)},
+		}})
 		tx.NoteAttached(tx.Policy("AWSDenyAll"))
 		directory.Grants.Put(tx, &directory.Grant{Provider: "idp", To: "role:auditor", Policies: []string{"read-in"}})
 		directory.Blocks.Put(tx, &directory.Block{Subject: "idp:eve-id", Name: "eve", At: tx.Now, By: tx.IAMARN("user/admin")})

@@ -134,7 +134,7 @@ func TestBuiltins(t *testing.T) {
 	actions := []string{"s3:ListBucket", "s3:GetObject", "s3:PutObject", "s3:DeleteObject", "s3:CreateBucket", "s3:DeleteBucket", "s3:PutBucketPolicy", "iam:CreateUser"}
 	allowed := map[string]int{
 		"s3-read-only": 2, "AmazonS3ReadOnlyAccess": 2, "s3-full-access": 4, "s3-admin": 6, "AmazonS3FullAccess": 7, "AdministratorAccess": 8,
-		"manage-own-keys": 0, "ReadOnlyAccess": 2, "IAMReadOnlyAccess": 0, "IAMFullAccess": 0, "AWSDenyAll": 0,
+		"manage-own-keys": 0, "ReadOnlyAccess": 2, "IAMReadOnlyAccess": 0, "IAMFullAccess": 0, "AWSDenyAll": 0, "own-buckets": 0,
 	}
 	if names := policy.BuiltinNames(); len(names) != len(allowed) {
 		t.Errorf("names: %q", names)
@@ -145,7 +145,8 @@ func TestBuiltins(t *testing.T) {
 			t.Fatalf("no %s", name)
 		}
 		for i, action := range actions {
-			if got := p.Evaluate(request(action, object, nil)).Effect == policy.Allow; got != (i < count || name == "IAMFullAccess" && action == "iam:CreateUser") {
+			if got := p.Evaluate(request(action, object, nil)).Effect == policy.Allow; got != (i < count || name == "IAMFullAccess" && action == "iam:CreateUser" ||
+				name == "own-buckets" && action == "s3:CreateBucket") {
 				t.Errorf("%s allows %s: %v", name, action, got)
 			}
 		}

@@ -105,6 +105,7 @@ func (t *Table[T]) Put(tx *Tx, record *T) {
 	id := t.fold(t.id(record))
 	tx.note(read{slot: t.slot, key: id})
 	tx.write(database.Record{Kind: t.kind, ID: id, Body: body})
+	tx.noteOwnerConditions(body)
 }
 
 // Delete removes the record with this id, if there is one.

@@ -47,6 +47,9 @@ var operationKeys = map[string]string{
 	"s3:x-amz-content-sha256": "s3:*",
 
 	"keylease/s3:ExistenceCheck": "s3:ListBucket s3:GetObject",
+	"keylease:OwnsBucket":        "s3:*",
+	"keylease:BucketOwner":       "s3:*",
+	"keylease:ExposesData":       "s3:*",
 
 	"s3:prefix":    listings + "s3:ListBucketMultipartUploads",
 	"s3:delimiter": listings + "s3:ListBucketMultipartUploads",
