@@ -12,9 +12,17 @@ import (
 
 func (s *wiring) addAccessFiles(context.Context) error {
 	iam := s.iamService()
-	s.adminRoutes = slices.Concat(s.adminRoutes, admin.AccessRoutes(accessfile.Service{IAM: iam, Subjects: s.broker.Subjects}), admin.GrantRoutes(iam))
+	s.adminRoutes = slices.Concat(s.adminRoutes, admin.AccessRoutes(s.accessFiles()), admin.GrantRoutes(iam))
 	s.adminRoutes = append(s.adminRoutes, admin.BucketRoutes(unlock.Service{Directory: s.directory, Decider: s.decider})...)
-	s.adminRoutes = append(s.adminRoutes, admin.ReviewRoutes(&review.Service{IAM: iam, Subjects: s.broker.Subjects})...)
+	s.adminRoutes = append(s.adminRoutes, admin.ReviewRoutes(s.reviews())...)
 	s.warnOfMissingPolicies(iam.Rules)
 	return nil
+}
+
+func (s *wiring) accessFiles() accessfile.Service {
+	return accessfile.Service{IAM: s.iamService(), Subjects: s.broker.Subjects}
+}
+
+func (s *wiring) reviews() *review.Service {
+	return &review.Service{IAM: s.iamService(), Subjects: s.broker.Subjects}
 }

@@ -24,7 +24,8 @@ func (s *wiring) addConsole(context.Context) error {
 	cfg := console.Config{
 		Broker: s.broker, IAM: s.iamService(), Keys: s.keys, Explain: s.explanations, Log: s.Log, Bodies: s.capacity.Admin,
 		Simulator: &simulate.Simulator{Authenticator: s.authenticator, Decider: s.decider},
-		SSO:       clients, Admit: s.sts.Admit, SessionLifetime: settings.SessionLifetime,
+		Access:    s.accessFiles(), Review: s.reviews(),
+		SSO: clients, Admit: s.sts.Admit, SessionLifetime: settings.SessionLifetime,
 		URL: settings.URL, S3URL: cmp.Or(settings.S3URL, s.URLs().S3), Region: s.Config.Region,
 		Self: database.Node{Name: host, Release: s.Version, Started: s.Now()}, Dependencies: s.dependencies(),
 	}

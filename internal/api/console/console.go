@@ -21,11 +21,13 @@ import (
 	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/throttle"
+	"github.com/keylease/keylease/internal/service/accessfile"
 	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/service/review"
 	"github.com/keylease/keylease/internal/service/simulate"
 	"github.com/keylease/keylease/internal/state/database"
 	"github.com/keylease/keylease/internal/state/identity"
@@ -46,6 +48,8 @@ type Config struct {
 	Keys      *keys.Service
 	Explain   *explain.Service
 	Simulator *simulate.Simulator
+	Access    accessfile.Service
+	Review    *review.Service
 	Log       *slog.Logger
 	// Bodies is the budget for forms.
 	Bodies *quota.Pool

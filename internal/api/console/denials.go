@@ -3,7 +3,9 @@ package console
 import (
 	"cmp"
 	"strings"
+	"time"
 
+	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/explain"
@@ -11,9 +13,57 @@ import (
 )
 
 type denialsView struct {
-	*explain.DenialPage
+	explain.Dropped
+	Rows     []*denialRow
 	Filtered bool
 	Pager    pager
+}
+
+// denialRow is the newest of the requests that failed alike: by one caller, with one action, in one folder.
+type denialRow struct {
+	explain.Denial
+	Who   who
+	Cause string
+	Count int64
+	// Oldest is the time of the first of them, and Each links to a list of them.
+	Oldest time.Time
+	Each   string
+}
+
+func newDenialRow(d explain.Denial) *denialRow {
+	row := &denialRow{Denial: d, Who: whoIs(d.Principal, d.Origin), Cause: d.Code}
+	switch {
+	case d.Explicit:
+		row.Cause = "explicit Deny"
+	case d.Layer == string(authz.RuleLayer):
+		row.Cause = d.Reason
+	case d.Layer != "":
+		row.Cause = "no " + d.Layer + " allows it"
+	case d.Principal == "" && d.Code == "AccessDenied" && d.Origin != (audit.Origin{Provider: d.Origin.Provider}):
+		row.Cause = "the session was revoked"
+	}
+	return row
+}
+
+func (q *request) groupDenials(denials []explain.Denial) (rows []*denialRow) {
+	type likeness struct {
+		who                                   who
+		claimedKey, source, action, in, cause string
+	}
+	groups := map[likeness]*denialRow{}
+	for _, d := range denials {
+		row, action := newDenialRow(d), cmp.Or(d.Action, d.Operation)
+		folder := d.Resource[:strings.LastIndex(d.Resource, "/")+1]
+		alike := likeness{row.Who, d.KeyOwner, d.Source, action, cmp.Or(folder, d.Resource), row.Cause}
+		if groups[alike] == nil || q.query("each") != "" {
+			row.Each = link("/denials", "each", "1", "action", action, "resource", alike.in, "since", q.query("since"),
+				"who", cmp.Or(d.Origin.User, d.Principal, d.AccessKeyID, d.Source))
+			groups[alike], rows = row, append(rows, row)
+		}
+		groups[alike].Count++
+		groups[alike].Oldest = d.Time
+	}
+	return rows
 }
 
 func denialsPage(q *request) (err error) {
@@ -22,11 +72,15 @@ func denialsPage(q *request) (err error) {
 		return apierr.Validation("Give a period with a unit, such as 15m or 24h.")
 	}
 	view := denialsView{Filtered: filter != explain.Filter{}}
-	filter.After, filter.Limit = q.query("from"), pageSize
-	if view.DenialPage, err = q.Explain.Denials(q.ctx(), q.call, q.caller, filter); err != nil {
+	// Many are read, so that one job's retries do not push everyone else off the page.
+	if filter.After, filter.Limit = q.query("from"), explain.MaxPageSize; q.query("each") != "" {
+		filter.Limit = pageSize
+	}
+	page, err := q.Explain.Denials(q.ctx(), q.call, q.caller, filter)
+	if err != nil {
 		return err
 	}
-	view.Pager = q.pager("/denials", view.Next)
+	view.Dropped, view.Rows, view.Pager = page.Dropped, q.groupDenials(page.Denials), q.pager("/denials", page.Next)
 	return q.show("denials", "/denials", "Denials", view)
 }
 
@@ -61,6 +115,7 @@ func describeDecision(d *explain.Decision, document string) decisionView {
 
 type explanationView struct {
 	explain.Request
+	Who       who
 	Decisions []decisionView
 	// Omitted counts the further decisions of a request that had many.
 	Omitted  int
@@ -75,7 +130,7 @@ func explanationPage(q *request) error {
 		return err
 	}
 	shown := found.Decisions[:min(len(found.Decisions), decisionsShown)]
-	view := explanationView{Request: found.Request, Omitted: found.OmittedFailures + len(found.Decisions) - len(shown), Simulate: simulationOf(found)}
+	view := explanationView{Request: found.Request, Who: whoIs(found.Principal, found.Origin), Omitted: found.OmittedFailures + len(found.Decisions) - len(shown), Simulate: simulationOf(found)}
 	for _, decision := range shown {
 		view.Decisions = append(view.Decisions, describeDecision(&decision, found.Policies[decision.Policy]))
 	}

@@ -14,18 +14,23 @@ import (
 // entityKind is how the console words and lists users, groups, roles or policies.
 type entityKind struct {
 	Noun, Title, Path string
-	About, Column     string
+	About             string
+	// Column heads entityRow.Names.
+	Column string
 }
 
 var entityKinds = map[iamrules.Kind]entityKind{
-	iamrules.User:   {"user", "Users", "/users", "Local identities for people and services that sign in with an access key.", "ARN"},
-	iamrules.Group:  {"group", "Groups", "/groups", "Sets of local users who share policies.", "ARN"},
-	iamrules.Role:   {"role", "Roles", "/roles", "Rights that people and workloads take on for a while, if the trust policy lets them.", "Description"},
-	iamrules.Policy: {"policy", "Policies", "/policies", "Named sets of permissions, to attach to users, groups and roles or grant to a provider's groups.", "Description"},
+	iamrules.User:   {"user", "Users", "/users", "Local identities for people and services that sign in with an access key.", "Groups"},
+	iamrules.Group:  {"group", "Groups", "/groups", "Sets of local users who share policies.", "Policies"},
+	iamrules.Role:   {"role", "Roles", "/roles", "Rights that people and workloads take on for a while, if the trust policy lets them.", "Policies"},
+	iamrules.Policy: {"policy", "Policies", "/policies", "Named sets of permissions, to attach to users, groups and roles or grant to a provider's groups.", ""},
 }
 
 type entityRow struct {
 	Name, Link, Detail string
+	// Names are its groups or policies, if Listed.
+	Names  []string
+	Listed bool
 	// Created is zero for a built-in policy.
 	Created time.Time
 }
@@ -56,8 +61,13 @@ func showEntities[T any](q *request, kind iamrules.Kind, listed iamops.Listing[T
 	return q.show("entities", view.Path, view.Title, view)
 }
 
-func holderRow(kind iamrules.Kind, e *directory.Entity, detail string) entityRow {
-	return entityRow{Name: e.Name, Link: link("/"+kind.Noun(), "name", e.Name), Detail: detail, Created: e.Created}
+// holderRow shows names only to a caller who may take the action that lists them.
+func (q *request) holderRow(kind iamrules.Kind, e *directory.Entity, action string, names []string) entityRow {
+	row := entityRow{Name: e.Name, Link: link("/"+kind.Noun(), "name", e.Name), Created: e.Created}
+	if q.iam().May(q.ctx(), action, kind.Named(e.Name)) {
+		row.Names, row.Listed = names, true
+	}
+	return row
 }
 
 func usersPage(q *request) error {
@@ -66,7 +76,7 @@ func usersPage(q *request) error {
 		return err
 	}
 	return showEntities(q, iamrules.User, listed, func(u *directory.User) entityRow {
-		return holderRow(iamrules.User, &u.Entity, q.caller.View.UserARN(u))
+		return q.holderRow(iamrules.User, &u.Entity, "ListGroupsForUser", u.Groups)
 	})
 }
 
@@ -76,7 +86,7 @@ func groupsPage(q *request) error {
 		return err
 	}
 	return showEntities(q, iamrules.Group, listed, func(g *directory.Group) entityRow {
-		return holderRow(iamrules.Group, &g.Entity, q.caller.View.GroupARN(g))
+		return q.holderRow(iamrules.Group, &g.Entity, "ListAttachedGroupPolicies", g.Attached)
 	})
 }
 
@@ -85,7 +95,11 @@ func rolesPage(q *request) error {
 	if err != nil {
 		return err
 	}
-	return showEntities(q, iamrules.Role, listed, func(r *directory.Role) entityRow { return holderRow(iamrules.Role, &r.Entity, r.Description) })
+	return showEntities(q, iamrules.Role, listed, func(r *directory.Role) entityRow {
+		row := q.holderRow(iamrules.Role, &r.Entity, "ListAttachedRolePolicies", r.Attached)
+		row.Detail = r.Description
+		return row
+	})
 }
 
 func policiesPage(q *request) error {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/keylease/keylease/internal/base/units"
 )
@@ -19,6 +20,8 @@ var functions = template.FuncMap{
 	"moment":   func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") },
 	"clock":    func(t time.Time) string { return t.UTC().Format("15:04") },
 	"relative": relative,
+	"when":     func(now, at time.Time, never string) instant { return instant{now, at, never} },
+	"sentence": sentence,
 	"span":     span,
 	"seconds":  func(count int) time.Duration { return time.Duration(count) * time.Second },
 	"number":   number,
@@ -32,6 +35,17 @@ var functions = template.FuncMap{
 
 // confirmation is a button that asks a question before it posts to Action.
 type confirmation struct{ Label, Action, Question string }
+
+// instant is a time as it is told from Now, or as Never if it is zero.
+type instant struct {
+	Now, At time.Time
+	Never   string
+}
+
+func sentence(text string) string {
+	_, size := utf8.DecodeRuneInString(text)
+	return strings.ToUpper(text[:size]) + strings.TrimSuffix(text[size:], ".") + "."
+}
 
 type option struct {
 	Value, Label string

@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	public = []string{"/", "GET /static/{file}", "GET /signin", "POST /signin/key", "GET /signin/sso", "GET /callback"}
+	public = []string{"/", "GET /static/{file}", "GET /signin", "POST /signin/key", "GET /signin/sso", "GET /callback", "GET /signin/code", "POST /signin/code"}
 	// These show an empty form or the caller's own business, and so need no right.
 	needNoRight = []string{
 		"GET /{$}", "GET /credentials", "POST /credentials", "POST /signout", "GET /keys", "GET /keys/new", "GET /key/secret",
@@ -30,7 +30,9 @@ type site struct {
 }
 
 func newSite(t *testing.T) *site {
-	s := &site{Server: start(t, keysOn)}
+	server, provider := startSSO(t, "", keysOn)
+	provider.signIn(server, claims{"sub": "one"})
+	s := &site{Server: server}
 	s.admin = signedIn(t, s.Server, s.Admin)
 	document := servertest.Policy(allowS3)
 	s.denial = servertest.RequestID(put(t, s.Server, s.AddUser("one", ""), "a"))
@@ -43,7 +45,8 @@ func newSite(t *testing.T) *site {
 	key := s.admin.post("/keys/new", "access", "all", "owner", "one", "lifetime", "1d").follow().credentials()
 	s.query = values("name", "one", "policy", "one", "arn", "arn:aws:iam::000000000000:policy/one", "id", key.AccessKeyID, "number", "1")
 	s.form = values("name", "two", "user", "one", "group", "one", "policy", "one", "document", document, "lifetime", "1d", "overlap", "0",
-		"longest", "2h", "kind", "user", "who", "one", "actions", "s3:GetObject", "confirmed", "yes", "bucket", "data", "duration", "1h")
+		"longest", "2h", "kind", "user", "who", "one", "actions", "s3:GetObject", "confirmed", "yes", "bucket", "data", "duration", "1h",
+		"provider", "idp", "to", "one")
 	return s
 }
 
@@ -52,6 +55,9 @@ func (s *site) ask(v *visitor, pattern string) *answer {
 	query, form := s.query, s.form
 	if path == "/why" {
 		query = "id=" + s.denial
+	}
+	if strings.HasPrefix(path, "/person") {
+		query = "id=idp:one"
 	}
 	if method == http.MethodGet {
 		form = ""
@@ -157,6 +163,7 @@ func TestNamesStayText(t *testing.T) {
 
 	for _, page := range []*answer{
 		v.get("/"), v.get("/keys/all"), v.get("/key?id=" + created.AccessKeyID), v.get("/overview"), v.get("/denials"), v.get("/why?id=" + denial),
+		v.get("/people"), v.get("/person?" + values("id", "idp:"+hostile)), v.post("/grants/add", "provider", "idp", "to", hostile, "policy", "s3-admin").follow(),
 		v.get("/keys?" + values("q", hostile)), v.get("/users?" + values("q", hostile)), v.get("/user?" + values("name", hostile)),
 		v.get("/simulator?" + values("who", hostile, "document", hostile)), v.post("/revoke/review", "kind", "user", "who", hostile),
 		v.post("/credentials", "bucket", "data", "prefix", hostile, "duration", "1h"),

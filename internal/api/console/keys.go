@@ -10,6 +10,8 @@ import (
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/state/audit"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 const (
@@ -34,6 +36,33 @@ func (q *request) keyRows(infos ...keys.Info) (rows []keyRow) {
 		rows = append(rows, row)
 	}
 	return rows
+}
+
+// ownedKeys is the managed keys on their owner's page. More links to the whole list, if they are not all.
+type ownedKeys struct {
+	part[keyRow]
+	More string
+}
+
+// keysOf returns nil if the caller may not list them.
+func (q *request) keysOf(owner keys.Owner, arn string) *ownedKeys {
+	if !q.may("keylease:ListKeys", arn) {
+		return nil
+	}
+	found, err := q.keys().List(q.ctx(), keys.Query{Owner: owner, Limit: pageSize})
+	owned := &ownedKeys{part: partOf(q, q.keyRows(found.Keys...), err)}
+	if found.Next != "" {
+		owned.More = link("/keys/all", "user", owner.User, "subject", owner.Subject)
+	}
+	return owned
+}
+
+// keyLink returns the page of a managed key, or that of another key's owner.
+func (q *request) keyLink(id string) string {
+	if key := directory.Keys.Get(q.caller.View, id); key != nil && !key.Managed {
+		return whoIs(q.caller.View.OwnerARN(key), audit.Origin{}).Link + "#keys"
+	}
+	return link("/key", "id", id)
 }
 
 type keysView struct {
@@ -67,6 +96,9 @@ func (q *request) ownARN() string {
 
 func (q *request) listKeys(view keysView, title string) error {
 	query := keys.Query{Own: !view.Everyone, Search: q.query("q"), State: keys.State(q.query("state")), Cursor: q.query("from"), Limit: pageSize}
+	if view.Everyone {
+		query.Owner = keys.Owner{User: q.query("user"), Subject: q.query("subject")}
+	}
 	if query.State == "soon" {
 		query.State, query.ExpiringWithin = keys.Active, soon
 	}

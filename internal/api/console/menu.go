@@ -1,55 +1,98 @@
 package console
 
-import "github.com/keylease/keylease/internal/service/iamrules"
+import (
+	"slices"
+
+	"github.com/keylease/keylease/internal/service/iamrules"
+)
 
 type menuGroup struct {
 	Title string
 	Items []menuItem
 }
 
+// menuItem leads to the first of its pages. If it has several, they are tabs.
 type menuItem struct {
-	Path, Title, Icon string
-	// The item is shown to those who may take action on all resources of kind, or on "*" if there is no kind.
+	Title, Icon string
+	Pages       []menuPage
+}
+
+type menuPage struct {
+	Path, Title string
+	// The page is offered to those who may take action on all resources of kind, or on "*" if there is no kind.
 	action string
 	kind   iamrules.Kind
 }
 
 var wholeMenu = []menuGroup{
 	{"You", []menuItem{
-		{Path: "/", Title: "My access", Icon: "person"},
-		{Path: "/credentials", Title: "Get credentials", Icon: "clock"},
-		{Path: "/keys", Title: "My keys", Icon: "key"},
+		{"Files", "folder", []menuPage{{Path: "/files", Title: "Files"}, {Path: "/shares", Title: "Share links"}}},
+		{"My access", "person", []menuPage{{Path: "/"}}},
+		{"Get credentials", "clock", []menuPage{{Path: "/credentials"}}},
+		{"My keys", "key", []menuPage{{Path: "/keys"}}},
 	}},
-	{"Operate", []menuItem{
-		{Path: "/overview", Title: "Overview", Icon: "bars", action: "keylease:GetStatus"},
-		{Path: "/denials", Title: "Denials", Icon: "stop", action: "keylease:ListDenials"},
-		{Path: "/simulator", Title: "Simulator", Icon: "play", action: "iam:SimulatePrincipalPolicy", kind: iamrules.User},
-		{Path: "/revoke", Title: "Revoke", Icon: "power", action: "keylease:RevokeSession"},
+	{"Watch", []menuItem{
+		{"Overview", "bars", []menuPage{{Path: "/overview", action: "keylease:GetStatus"}}},
+		{"Denials", "stop", []menuPage{{Path: "/denials", action: "keylease:ListDenials"}}},
+		{"Audit", "search", []menuPage{{Path: "/audit", action: "keylease:SearchAudit"}}},
+		{"Sessions", "power", []menuPage{
+			{Path: "/sessions", Title: "Live sessions", action: "keylease:ListSessions"},
+			{Path: "/revoke", Title: "Revoke", action: "keylease:RevokeSession"},
+		}},
+		{"Review", "check", []menuPage{{Path: "/review", action: "keylease:Review"}}},
 	}},
-	{"Directory", []menuItem{
-		{Path: "/users", Title: "Users", Icon: "card", action: "iam:ListUsers", kind: iamrules.User},
-		{Path: "/groups", Title: "Groups", Icon: "people", action: "iam:ListGroups", kind: iamrules.Group},
-		{Path: "/roles", Title: "Roles", Icon: "shield", action: "iam:ListRoles", kind: iamrules.Role},
-		{Path: "/policies", Title: "Policies", Icon: "sheet", action: "iam:ListPolicies", kind: iamrules.Policy},
-		{Path: "/keys/all", Title: "All keys", Icon: "key", action: "keylease:ListKeys"},
+	{"Manage", []menuItem{
+		{"Buckets", "bucket", []menuPage{{Path: "/buckets", action: "keylease:GetBucketOwner"}}},
+		{"People", "people", []menuPage{
+			{Path: "/people", Title: "People", action: "keylease:ListSubjects"},
+			{Path: "/grants", Title: "Grants", action: "keylease:ListGrants"},
+		}},
+		{"Users", "card", []menuPage{
+			{Path: "/users", Title: "Users", action: "iam:ListUsers", kind: iamrules.User},
+			{Path: "/groups", Title: "Groups", action: "iam:ListGroups", kind: iamrules.Group},
+		}},
+		{"Roles", "shield", []menuPage{{Path: "/roles", action: "iam:ListRoles", kind: iamrules.Role}}},
+		{"Policies", "sheet", []menuPage{
+			{Path: "/policies", Title: "Policies", action: "iam:ListPolicies", kind: iamrules.Policy},
+			{Path: "/simulator", Title: "Simulator", action: "iam:SimulatePrincipalPolicy", kind: iamrules.User},
+		}},
+		{"All keys", "key", []menuPage{{Path: "/keys/all", action: "keylease:ListKeys"}}},
 	}},
 }
 
-func (q *request) menu() (menu []menuGroup) {
+// Has tells whether one of the item's pages is at path.
+func (item menuItem) Has(path string) bool {
+	return slices.ContainsFunc(item.Pages, func(p menuPage) bool { return p.Path == path })
+}
+
+// menu also returns the tabs of the page that was asked for, if it has any.
+func (q *request) menu() (menu []menuGroup, tabs []menuPage) {
 	for _, group := range wholeMenu {
 		shown := menuGroup{Title: group.Title}
 		for _, item := range group.Items {
-			resource := "*"
-			if item.kind != "" {
-				resource = item.kind.ARN(q.caller.View, "/", "")
-			}
-			if item.action == "" || q.may(item.action, resource) {
+			item.Pages = slices.DeleteFunc(slices.Clone(item.Pages), func(p menuPage) bool { return !q.offers(p) })
+			if len(item.Pages) > 0 {
 				shown.Items = append(shown.Items, item)
+			}
+			if len(item.Pages) > 1 && item.Has(q.http.URL.Path) {
+				tabs = item.Pages
 			}
 		}
 		if shown.Items != nil {
 			menu = append(menu, shown)
 		}
 	}
-	return menu
+	return menu, tabs
+}
+
+func (q *request) offers(p menuPage) bool {
+	// A feature that is off has no routes.
+	if p.Path != "/" && q.routes["GET "+p.Path] == nil {
+		return false
+	}
+	resource := "*"
+	if p.kind != "" {
+		resource = p.kind.ARN(q.caller.View, "/", "")
+	}
+	return p.action == "" || q.may(p.action, resource)
 }

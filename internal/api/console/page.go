@@ -21,6 +21,9 @@ var notices = map[string]*notice{
 	"saved":      {Text: "Saved. The change applies at once, to live sessions too."},
 	"issued":     {Text: "Saved. Sessions that have been issued go on until they expire or you revoke them."},
 	"warned":     {Text: "Saved and in force, but the policy may not do what you meant. Read the warnings below.", Warning: true},
+	"unchanged":  {Text: "It was so already, and nothing was changed.", Warning: true},
+	"blocked":    {Text: "Their sessions have ended on every node."},
+	"unblocked":  {Text: "Unblocked. They can sign in and use their keys again."},
 	"deleted":    {Text: "Deleted."},
 	"disabled":   {Text: "The key is disabled, and its sessions have ended."},
 	"enabled":    {Text: "The key is enabled."},
@@ -34,9 +37,10 @@ type notice struct {
 // page is what a template sees.
 type page struct {
 	Title, Section string
-	// Viewer and Menu are set for those who have signed in.
+	// Viewer, Menu and Tabs are set for those who have signed in.
 	Viewer string
 	Menu   []menuGroup
+	Tabs   []menuPage
 	Notice *notice
 	Now    time.Time
 	Data   any
@@ -106,7 +110,8 @@ func (q *request) show(name, section, title string, data any) error {
 		p.Notice = notices[q.query("done")]
 	}
 	if q.caller != nil {
-		p.Viewer, p.Menu = displayName(q.caller), q.menu()
+		p.Viewer = displayName(q.caller)
+		p.Menu, p.Tabs = q.menu()
 	}
 	var body bytes.Buffer
 	if err := templates()[name].ExecuteTemplate(&body, "layout", p); err != nil {

@@ -50,12 +50,16 @@ func (h holder) view(q *request, e *directory.Entity, boundary string) holderVie
 	view.Attached = partOf(q, rows, err)
 	inline, err := q.iam().ListInlinePolicies(q.ctx(), h.ref(q), whole)
 	view.Inline = partOf(q, inline.Items, err)
-	if q.may("iam:ListPolicies", iamrules.Policy.ARN(q.caller.View, "/", "")) {
-		// The field works without suggestions.
-		suggested, _ := q.iam().ListPolicies(q.ctx(), iamops.PolicyFilter{}, iamops.Page{})
-		view.Suggested = suggested.Items
-	}
+	view.Suggested = q.suggestedPolicies()
 	return view
+}
+
+func (q *request) suggestedPolicies() []*directory.Policy {
+	if !q.may("iam:ListPolicies", iamrules.Policy.ARN(q.caller.View, "/", "")) {
+		return nil
+	}
+	suggested, _ := q.iam().ListPolicies(q.ctx(), iamops.PolicyFilter{}, iamops.Page{}) // the field works without suggestions
+	return suggested.Items
 }
 
 // policyARN reads the policy that a form names. One that does not exist is refused after the decision.

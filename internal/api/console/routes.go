@@ -19,6 +19,8 @@ func (c *console) addRoutes() {
 
 	c.public("GET /signin", "SignIn", signInPage)
 	c.public("POST /signin/key", "SignInWithKey", inPlace("key", admitted(signInWithKey), signInPage))
+	c.public("GET /signin/code", "SignInWithCode", inPlace("", codePage, signInPage))
+	c.public("POST /signin/code", "SignInWithCode", inPlace("code", admitted(signInWithCode), codePage))
 	if c.LDAP != nil {
 		c.public("POST /signin/ldap", "SignInWithLDAP", inPlace("ldap", admitted(signInWithLDAP), signInPage))
 	}
@@ -39,7 +41,9 @@ func (c *console) addRoutes() {
 	c.private("GET /revoke", "Revoke", revokePage)
 	c.private("POST /revoke/review", "Revoke", inPlace("revoke", reviewRevocation, revokePage))
 	c.private("POST /revoke", "Revoke", inPlace("revoke", revoke, revokePage))
+	c.private("GET /review", "Review", reviewPage)
 
+	c.addPeopleRoutes()
 	c.addUserRoutes()
 	c.addGroupRoutes()
 	c.addRoleRoutes()
@@ -60,6 +64,16 @@ func (c *console) addKeyRoutes() {
 	c.private("POST /key/disable", "DisableKey", inPlace("", disableKey, keyPage))
 	c.private("POST /key/enable", "EnableKey", inPlace("", enableKey, keyPage))
 	c.private("POST /key/delete", "DeleteKey", inPlace("", deleteKey, keyPage))
+}
+
+func (c *console) addPeopleRoutes() {
+	c.private("GET /people", "ListSubjects", peoplePage)
+	c.private("GET /person", "GetSubject", inPlace("find", personPage, peoplePage))
+	c.private("POST /person/block", "BlockSubject", inPlace("", blockPerson, personPage))
+	c.private("POST /person/unblock", "UnblockSubject", inPlace("", unblockPerson, personPage))
+	c.private("GET /grants", "ListGrants", grantsPage)
+	c.private("POST /grants/add", "Apply", inPlace("grant", addGrant, grantsPage))
+	c.private("POST /grants/remove", "Apply", inPlace("", removeGrant, grantsPage))
 }
 
 func (c *console) addUserRoutes() {

@@ -5,6 +5,8 @@ import (
 
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/state/database"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -14,6 +16,8 @@ type userView struct {
 	holderView
 	Groups     part[*directory.Group]
 	AccessKeys part[accessKeyRow]
+	Managed    *ownedKeys
+	Devices    []*directory.MFADevice
 }
 
 // accessKeyRow is a permanent key, without the envelope that its record has.
@@ -21,6 +25,8 @@ type accessKeyRow struct {
 	ID       string
 	Created  time.Time
 	Disabled bool
+	// LastUse is nil for a caller who may not ask.
+	LastUse *database.KeyUse
 }
 
 func userPage(q *request) error {
@@ -34,9 +40,19 @@ func userPage(q *request) error {
 	accessKeys, err := q.iam().ListAccessKeys(q.ctx(), user.Name, whole)
 	var rows []accessKeyRow
 	for _, key := range accessKeys.Items {
-		rows = append(rows, accessKeyRow{key.ID, key.Created, key.Disabled})
+		row := accessKeyRow{ID: key.ID, Created: key.Created, Disabled: key.Disabled}
+		if q.may("iam:GetAccessKeyLastUsed", view.ARN) {
+			if _, use, err := q.keys().LastUsed(q.ctx(), key.ID); err == nil {
+				row.LastUse = &use
+			}
+		}
+		rows = append(rows, row)
 	}
-	view.AccessKeys = partOf(q, rows, err)
+	view.AccessKeys, view.Managed = partOf(q, rows, err), q.keysOf(keys.Owner{User: user.Name}, view.ARN)
+	if q.iam().May(q.ctx(), "ListMFADevices", users.ref(q)) {
+		devices, _ := q.iam().ListMFADevices(q.ctx(), user.Name, whole) // only a badge
+		view.Devices = devices.Items
+	}
 	return q.show("user", "/users", user.Name, view)
 }
 

@@ -139,7 +139,7 @@ func (a *Authenticator) bySession(view *directory.View, sig *sigv4.Signature) (*
 	if err := sig.Verify(known.signer); err != nil {
 		return nil, err
 	}
-	return a.unlessPaused(known.liveSession(a.Directory.Now()))
+	return a.ifLive(view, known)
 }
 
 func (c *credential) liveSession(now time.Time) (*Principal, error) {

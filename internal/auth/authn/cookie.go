@@ -21,5 +21,5 @@ func (a *Authenticator) ByCookie(token secret.String) (*Principal, error) {
 	if known.session.Kind != session.Console {
 		return nil, errInvalidToken.Because(errors.New("the cookie holds an API's session token"))
 	}
-	return a.unlessPaused(known.liveSession(a.Directory.Now()))
+	return a.ifLive(view, known)
 }

@@ -39,6 +39,10 @@ type Request struct {
 	DryRun, Prune bool
 	// Strict refuses a file that has warnings.
 	Strict bool
+	// about tells the audit trail what is in a file that nobody keeps.
+	about string
+	// check, if set, may refuse the directory to which the file is about to be applied.
+	check func(*directory.View) error
 }
 
 // Result is what a file changed, and what in it may not do what was meant.
@@ -52,7 +56,7 @@ var errDryRun = errors.New("dry run")
 // Apply makes the directory match a file, all or nothing, and returns the difference.
 func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Principal, req Request) (result Result, err error) {
 	ask := request(call, caller, applyAction)
-	ask.Target = fmt.Sprintf("file sha256:%x, dry run %t, prune %t", sha256.Sum256(req.Text), req.DryRun, req.Prune)
+	ask.Target = req.about + fmt.Sprintf("file sha256:%x, dry run %t, prune %t", sha256.Sum256(req.Text), req.DryRun, req.Prune)
 	// Only applying a file shows what it does. While the trail fails, it is let through on condition that it only takes access away.
 	unrecorded := s.IAM.Decider.Trail.Failing()
 	ask.TakesAway = func() bool { return unrecorded }
@@ -88,6 +92,11 @@ func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Prin
 		used = true
 		if !s.mayApply(ctx, call, caller, tx.View) {
 			return apierr.AccessDenied("Your right to %s ended while the request was under way.", applyAction)
+		}
+		if req.check != nil {
+			if err := req.check(tx.View); err != nil {
+				return err
+			}
 		}
 		couldAssume := s.mayAssumeAgain(ctx, call, caller, tx.View)
 		if result.Changes, err = f.apply(s.IAM, tx, req.Prune); err != nil {

@@ -28,6 +28,9 @@ func checkCookieSize(size int) error {
 	return nil
 }
 
+// ErrNeedsCode refuses a sign-in that gives no MFA code, although its user has a device.
+var ErrNeedsCode = apierr.AccessDenied("The key's user has an MFA device, so signing in also needs its code.")
+
 // OpenConsoleByKey issues a console session to the signer of a request with a long-term key.
 func (b *Broker) OpenConsoleByKey(ctx context.Context, call *authz.Call, caller *authn.Principal, ask *Ask) (*Credentials, error) {
 	if caller.Session != nil {
@@ -39,6 +42,12 @@ func (b *Broker) OpenConsoleByKey(ctx context.Context, call *authz.Call, caller 
 	}
 	o, err := b.newOrder(call, caller, session.Console, ask)
 	if err != nil {
+		return nil, err
+	}
+	if ask.MFASerial == "" && caller.User != nil && directory.MFADevicesByUser.First(caller.View, caller.User.ID) != nil {
+		return nil, ErrNeedsCode
+	}
+	if err := b.checkMFA(ctx, o); err != nil {
 		return nil, err
 	}
 	return b.openConsole(ctx, o, proof)
@@ -168,8 +177,12 @@ func proofOf(console *authn.Principal) *Proof {
 
 // signerOf returns the principal of the long-term key with which a console session was opened.
 func (b *Broker) signerOf(console *authn.Principal) (*authn.Principal, error) {
-	if console.Key != nil {
-		return b.Authenticator.ForKey(console.View, console.Key)
+	if console.Key == nil {
+		return b.Authenticator.ForIdentity(console.View, console.Identity)
 	}
-	return b.Authenticator.ForIdentity(console.View, console.Identity)
+	signer, err := b.Authenticator.ForKey(console.View, console.Key)
+	if err == nil {
+		signer.MFAAt = console.MFAAt
+	}
+	return signer, err
 }

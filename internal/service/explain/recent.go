@@ -104,7 +104,9 @@ func (s *Service) Denials(ctx context.Context, call *authz.Call, caller *authn.P
 		if err != nil {
 			return nil, err
 		}
-		page.Denials = append(page.Denials, Denial{requestOf(&p.Steps[0].Event), decisionOf(&p.Steps[0].Event)})
+		denial := Denial{requestOf(&p.Steps[0].Event), decisionOf(&p.Steps[0].Event)}
+		denial.nameKeyOwner(caller.View)
+		page.Denials = append(page.Denials, denial)
 	}
 	// A request's parts have one time, and so are neighbours.
 	page.Denials = slices.CompactFunc(page.Denials, func(a, b Denial) bool { return a.RequestID == b.RequestID })

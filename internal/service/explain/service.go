@@ -67,10 +67,14 @@ func (s *Service) Explain(ctx context.Context, call *authz.Call, caller *authn.P
 		return nil, j.notFound(ctx, requestID)
 	}
 	explanation := explain(found)
-	if key := directory.Keys.Get(caller.View, explanation.AccessKeyID); key != nil && explanation.Principal == "" {
-		explanation.KeyOwner = caller.View.OwnerARN(key)
-	}
+	explanation.nameKeyOwner(caller.View)
 	return explanation, nil
+}
+
+func (r *Request) nameKeyOwner(view *directory.View) {
+	if key := directory.Keys.Get(view, r.AccessKeyID); key != nil && r.Principal == "" {
+		r.KeyOwner = view.OwnerARN(key)
+	}
 }
 
 // find gathers a request's steps, failures first.

@@ -47,6 +47,14 @@ func (o *Operator) Read(ctx context.Context, action string, ref iamrules.Ref) (i
 	return o.authorize(ctx, ask{action: action, on: ref})
 }
 
+// May tells whether Read would be allowed, for a list that shows more of each item to those who may read it.
+func (o *Operator) May(ctx context.Context, action string, ref iamrules.Ref) bool {
+	a := ask{action: action, on: ref}
+	resource, missing := o.resolve(o.view, a)
+	decision, err := o.service.Decider.Evaluate(ctx, o.request(o.caller, a, resource))
+	return missing == nil && err == nil && decision.Allowed
+}
+
 func (o *Operator) authorize(ctx context.Context, a ask) (iamrules.Resource, error) {
 	resource, missing := o.resolve(o.view, a)
 	req := o.request(o.caller, a, resource)

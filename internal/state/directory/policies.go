@@ -110,6 +110,7 @@ var BuiltinPolicies = sync.OnceValue(func() (policies []*Policy) {
 		id := PolicyIDPrefix + base32.StdEncoding.EncodeToString(digest[:])[:17]
 		policies = append(policies, &Policy{
 			Entity:         Entity{Name: name, ID: id, Path: "/", Created: created},
+			Description:    policy.BuiltinDescription(name),
 			Versions:       []PolicyVersion{{Number: 1, Document: NewDocument(parsed), Created: created}},
 			DefaultVersion: 1, LastVersion: 1, Updated: created, Builtin: true,
 		})
