@@ -132,7 +132,7 @@ func createKey(ctx context.Context, node *harness.Server, user string) (aws.Cred
 
 // keepBusy calls each function over and over, a pause apart, until the result is called or the test ends.
 func keepBusy(t *testing.T, pause time.Duration, work ...func(context.Context)) (stop func()) {
-	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)
+	ctx, cancel := context.WithCancel(t.Context())
 	var workers sync.WaitGroup
 	for _, do := range work {
 		workers.Go(func() {
