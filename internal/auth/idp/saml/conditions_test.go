@@ -1,7 +1,6 @@
 package saml_test
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -40,12 +39,12 @@ func TestAProviderHasItsOwnAudienceAndRecipient(t *testing.T) {
 	}
 }
 
-func TestTheLimitOnValuesIsNamed(t *testing.T) {
+func TestAResponseMayBeFullOfValues(t *testing.T) {
 	f := start(t)
-	groups := func(count int) string { return with(attribute("groups", slices.Repeat([]string{"g"}, count)...)) }
-	f.want("", roleARN, groups(400))
-	f.want("", roleARN, trusted().sign(groups(400)))
-	if _, err := f.assume(roleARN, groups(600)); !strings.Contains(fmt.Sprint(err), "at most 400 attribute values") {
-		t.Errorf("got %v", err)
-	}
+	groups := attribute("groups", slices.Repeat([]string{"g"}, 1500)...)
+	f.want("", roleARN, with(groups))
+	f.want("", roleARN, trusted().sign(with(groups)))
+	f.want("", roleARN, trusted().sign(response(assertion("MORE_ATTRIBUTES", groups))))
+	f.want(invalid, roleARN, response(assertion("MORE_ATTRIBUTES", groups)))
+	f.want(invalid, roleARN, strings.Replace(with(groups), ">g<", ">admins<", 1))
 }

@@ -60,7 +60,9 @@ func (p *idp) signWith(hash crypto.Hash, element string) string {
 	}
 	signer := must(dsig.NewSigningContext(p.key, [][]byte{p.certificate}))
 	signer.Hash, signer.Canonicalizer = hash, dsig.MakeC14N10ExclusiveCanonicalizerWithPrefixList("")
-	document.SetRoot(must(signer.SignEnveloped(document.Root())))
+	// The schema puts a signature after the Issuer.
+	signature := must(signer.ConstructSignature(document.Root(), true))
+	document.Root().InsertChildAt(1, signature)
 	return must(document.WriteToString())
 }
 

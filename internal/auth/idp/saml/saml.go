@@ -1,27 +1,18 @@
 // Package saml verifies SAML 2.0 responses as AWS does, and turns them into identities.
 //
-// The caller names the provider, and only the certificates in that provider's metadata count. gosaml2
-// checks the signature, issuer, recipient and bearer's time, and hands back the assertion rebuilt from
-// the bytes that were signed. The rest of the document can cause a refusal, or choose among
+// The caller names the provider, and only the certificates in that provider's metadata count. goxmldsig
+// checks the signatures and hands back the bytes that were signed, from which the assertion is rebuilt, and
+// gosaml2 checks its issuer, recipient and bearer's time. The rest of the document can cause a refusal, or choose among
 // the accepted recipients, and nothing else.
 package saml
 
 import (
 	"context"
 	"crypto/sha256"
-	"encoding/base64"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
-
-	"github.com/beevik/etree"
-	saml2 "github.com/russellhaering/gosaml2"
-	"github.com/russellhaering/gosaml2/types"
-	dsig "github.com/russellhaering/goxmldsig"
-	"github.com/russellhaering/goxmldsig/etreeutils"
 
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
@@ -40,7 +31,7 @@ const storedProviderCache = 128
 // Anyone can get errInvalid and errCrowded, so they say nothing of the settings. The others take a good signature.
 var (
 	errInvalid = invalid("The SAML response is not valid for this provider; send a new one, in base64, as the provider issued it.")
-	errCrowded = invalid("The SAML response has too many XML elements; have the provider send at most 400 attribute values, such as only the groups that matter.")
+	errCrowded = invalid("The SAML response has too many XML elements before its signature; have the provider put the signature after the Issuer, as SAML requires.")
 	errUsed    = invalid("The SAML assertion has been used already; sign in at the provider again.")
 	errExpired = apierr.New(http.StatusBadRequest, "ExpiredTokenException", "The SAML assertion has expired or is not valid yet; sign in at the provider again, or check the clocks.")
 	errOverage = apierr.New(http.StatusForbidden, "IDPRejectedClaim", "The SAML assertion only links to your groups, as they are too many; have the provider send just those assigned to this application.")
@@ -92,7 +83,7 @@ func (v *Verifier) Verify(view *directory.View, call *authz.Call, providerARN st
 	if err != nil {
 		return nil, err
 	}
-	signed, err := v.signedAssertion(p, encoded, unverified, call.Time)
+	signed, err := v.signedAssertion(p, unverified, call.Time)
 	if err != nil {
 		return nil, err
 	}
@@ -121,42 +112,4 @@ func (v *Verifier) Spend(ctx context.Context, a *Assertion) error {
 func fingerprint(text string) string {
 	digest := sha256.Sum256([]byte(text))
 	return hex.EncodeToString(digest[:])
-}
-
-func (v *Verifier) signedAssertion(p *Provider, encoded string, unverified *etree.Document, now time.Time) (*types.Assertion, error) {
-	if !v.settings.AllowSHA1 && namesSHA1(&unverified.Element) {
-		return nil, errInvalid.Because(errSHA1)
-	}
-	checker := &saml2.SAMLServiceProvider{
-		IdentityProviderIssuer: p.issuer, IDPCertificateStore: &dsig.MemoryX509CertificateStore{Roots: p.certificates},
-		AssertionConsumerServiceURL: p.expectedRecipient(unverified), Clock: dsig.NewFakeClockAt(now),
-		// The POST binding does not deflate, and a document that was read two ways could hide from namesSHA1.
-		MaximumDecompressedBodySize: 1,
-	}
-	response, err := checker.ValidateEncodedResponse(encoded)
-	if wrong, ok := errors.AsType[saml2.ErrInvalidValue](err); ok && wrong.Reason == saml2.ReasonExpired {
-		return nil, errExpired.Because(fmt.Errorf("the assertion expired at %.40s", wrong.Actual))
-	}
-	switch {
-	case err != nil && strings.Contains(err.Error(), etreeutils.ErrTraversalLimit.Error()): // the library does not wrap it
-		return nil, errCrowded
-	case err != nil:
-		return nil, errInvalid.Because(fmt.Errorf("checking the response: %.300s", err.Error()))
-	case len(response.Assertions) != 1:
-		return nil, errInvalid.Because(fmt.Errorf("the response has %d assertions, and must have one", len(response.Assertions)))
-	}
-	return &response.Assertions[0], nil
-}
-
-// parse uses the library's parser. Nothing in what it returns has been verified.
-func parse(encoded string) (*etree.Document, error) {
-	document := etree.NewDocument()
-	text, err := base64.StdEncoding.DecodeString(encoded)
-	if err == nil {
-		err = document.ReadFromBytes(text)
-	}
-	if err != nil {
-		return nil, errInvalid.Because(fmt.Errorf("checking the response: %.300s", err.Error()))
-	}
-	return document, nil
 }

@@ -96,7 +96,7 @@ func TestAcceptedForms(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	f := start(t)
 	good, forged := trusted().sign(assertion()), assertion("alice", "admin")
-	signature := good[strings.Index(good, "<ds:Signature"):strings.LastIndex(good, "</a:Assertion>")]
+	signature := good[strings.Index(good, "<ds:Signature"):strings.Index(good, "<a:Subject>")]
 	inside := func(outer, content string) string {
 		return strings.Replace(outer, "</a:Subject>", "</a:Subject>"+content, 1)
 	}
@@ -107,18 +107,19 @@ func TestRefusals(t *testing.T) {
 		{"unsigned", response(assertion()), invalid, "Missing signature"},
 		{"another key", response(stranger().sign(assertion())), invalid, "trusted certs"},
 		{"altered", strings.Replace(signed(), ">alice<", ">admin<", 1), invalid, "could not be verified"},
-		{"no assertion", trusted().sign(response("")), invalid, "missing Assertion"},
+		{"no assertion", trusted().sign(response("")), invalid, "0 assertions"},
 		{"two signed", response(good + trusted().sign(forged)), invalid, "2 assertions"},
 		{"two in a signed response", trusted().sign(response(assertion() + forged)), invalid, "2 assertions"},
-		{"wrapped: forgery first", response(forged + good), invalid, "Missing signature"},
-		{"wrapped: forgery last", response(good + forged), invalid, "Missing signature"},
-		{"wrapped: original in the forgery", response(inside(forged, good)), invalid, "Missing signature"},
-		{"wrapped: original in a twin", response(inside(twin, good)), invalid, "could not be verified"},
+		{"wrapped: forgery first", response(forged + good), invalid, "2 assertions"},
+		{"wrapped: forgery last", response(good + forged), invalid, "2 assertions"},
+		{"wrapped: original in the forgery", response(inside(forged, good)), invalid, "2 assertions"},
+		{"wrapped: original in a twin", response(inside(twin, good)), invalid, "2 assertions"},
 		{"wrapped: signature moved", response(inside(forged, signature)), invalid, "Missing signature"},
-		{"wrapped: original in extensions", response("<p:Extensions>" + good + "</p:Extensions>" + twin), invalid, "unexpected parent"},
-		{"wrapped: signed response inside", response(forged + trusted().sign(response(assertion()))), invalid, "Missing signature"},
+		{"wrapped: original in extensions", response("<p:Extensions>" + good + "</p:Extensions>" + twin), invalid, "2 assertions"},
+		{"only in extensions", response("<p:Extensions>" + good + "</p:Extensions>"), invalid, "not directly in"},
+		{"wrapped: signed response inside", response(forged + trusted().sign(response(assertion()))), invalid, "2 assertions"},
 		{"entity", `<!DOCTYPE r [<!ENTITY e "alice">]>` + strings.Replace(signed(), ">alice<", ">&e;<", 1), invalid, "checking the response"},
-		{"encrypted", response(`<EncryptedAssertion xmlns="urn:oasis:names:tc:SAML:2.0:assertion"/>`), invalid, "decrypt"},
+		{"encrypted", response(`<EncryptedAssertion xmlns="urn:oasis:names:tc:SAML:2.0:assertion"/>`), invalid, "encrypted"},
 		{"failed", strings.Replace(signed(), "status:Success", "status:Requester", 1), invalid, "StatusCode"},
 		{"issuer", signed(issuer, "https://other.test"), invalid, "Issuer"},
 		{"recipient", signed(recipient, "https://other.test"), invalid, "Recipient"},
