@@ -129,7 +129,7 @@ func identityKey(id *identity.Identity, key string) policy.Value {
 	case "keylease:username":
 		return policy.One(id.DisplayName())
 	case "keylease:groups":
-		return oneOrList(id.Groups)
+		return groupsValue(id.Groups)
 	case "keylease:roles":
 		return oneOrList(id.Roles)
 	}
@@ -137,7 +137,17 @@ func identityKey(id *identity.Identity, key string) policy.Value {
 	if !known {
 		return policy.Unknown()
 	}
+	if strings.HasSuffix(key, ":groups") {
+		return groupsValue(values)
+	}
 	return oneOrList(values)
+}
+
+func groupsValue(groups []string) policy.Value {
+	if len(groups) == 0 {
+		return policy.Value{}
+	}
+	return policy.Groups(groups)
 }
 
 func oneOrList(values []string) policy.Value {

@@ -48,6 +48,9 @@ func (c *condition) holds(req *Request, effect Effect) bool {
 	}
 	for i := range count {
 		matched, readable := c.compare(value.at(i), req)
+		if narrows := (effect == Deny) != c.negated; narrows && value.paths && !matched {
+			matched = c.matchesEndOfPath(value.at(i), req)
+		}
 		passes := matched != c.negated
 		if !readable {
 			// Garbage must neither earn an Allow nor dodge a Deny.

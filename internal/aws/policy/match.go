@@ -28,7 +28,9 @@ func (p *pattern) matches(text string, req *Request) bool {
 	}
 	choices := req.lookup(p.pinned)
 	for i := range choices.count() {
-		if choice := choices.at(i); strings.Contains(text, p.folded(choice)) && p.walk(parts, text, req, One(choice)) {
+		choice := One(choices.at(i))
+		choice.paths = choices.paths
+		if strings.Contains(text, p.folded(strings.TrimPrefix(choice.one, "/"))) && p.walk(parts, text, req, choice) {
 			return true
 		}
 	}
@@ -58,7 +60,11 @@ func (p *pattern) walk(parts []part, text string, req *Request, pinned Value) bo
 			choices = part.values(req)
 		}
 		for c := range choices.count() {
-			switch choice := p.folded(choices.at(c)); {
+			choice := p.folded(choices.at(c))
+			if choices.paths && part.beginsName && len(choice) > 1 && choice[0] == '/' {
+				next.addAfterText(reached, text, choice[1:])
+			}
+			switch {
 			case part.kind == anyChar:
 				next.addAfterChar(reached, text)
 			case i > 0 && parts[i-1].kind == anyText:

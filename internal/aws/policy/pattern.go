@@ -32,6 +32,8 @@ type part struct {
 	text     string // the literal, or the variable's key as written
 	key      string // the variable's key, lower-cased
 	fallback Value
+	// beginsName is set on a variable that takes a group's path without its first slash too.
+	beginsName bool
 }
 
 // syntax says what is special in a pattern.
@@ -59,6 +61,7 @@ func compilePattern(source string, syn syntax) (pattern, error) {
 				return pattern{}, err
 			}
 			flush()
+			parsed.beginsName = beginsName(p.parts)
 			p.parts, rest = append(p.parts, parsed), after
 		case syn.wildcards && (rest[0] == '*' || rest[0] == '?'):
 			flush()

@@ -59,6 +59,7 @@ type Value struct {
 	isOne, isList bool
 	unknown       bool
 	favourable    bool
+	paths         bool // see Groups
 }
 
 // One returns a single value.

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"path"
 	"slices"
 	"strings"
 
@@ -71,7 +72,9 @@ func restoreClaim(kept, all *identity.Identity, key string) {
 
 func restoreGroups(kept, all *identity.Identity, document string) {
 	for _, group := range all.Groups {
-		if strings.Contains(document, `"`+group+`"`) && !slices.Contains(kept.Groups, group) {
+		// A Deny may name only the end of a group's path.
+		named := strings.Contains(document, `"`+group+`"`) || strings.HasPrefix(group, "/") && strings.Contains(document, path.Base(group)+`"`)
+		if named && !slices.Contains(kept.Groups, group) {
 			kept.Groups = append(slices.Clip(kept.Groups), group)
 		}
 	}

@@ -108,7 +108,7 @@ func TestKeycloakGroupPathsAndKeyRotation(t *testing.T) {
 	signIn := func(token string) (aws.Credentials, error) {
 		out, err := p.server.STS(aws.Credentials{}).AssumeRoleWithWebIdentity(t.Context(), &sts.AssumeRoleWithWebIdentityInput{
 			WebIdentityToken: &token,
-			Policy:           new(`{"Version":"2012-10-17","Statement":{"Effect":"Allow","Action":"s3:*","Resource":"arn:aws:s3:::` + p.bucket + `${jwt:groups}/*"}}`),
+			Policy:           new(`{"Version":"2012-10-17","Statement":{"Effect":"Allow","Action":"s3:*","Resource":"arn:aws:s3:::` + p.bucket + `/${jwt:groups}/*"}}`),
 		}, stsclient.AllowNoRole)
 		if err != nil {
 			return aws.Credentials{}, err
