@@ -73,7 +73,6 @@ func (s *Server) auditRecovery(done *recovery.Done) error {
 	if err := s.trail.Commit(event); err != nil {
 		return fmt.Errorf("writing the audit trail: %w; nothing was changed; check audit.file", err)
 	}
-	s.history.Observe(event)
 	return nil
 }
 

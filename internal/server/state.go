@@ -91,6 +91,7 @@ func (s *Server) openAudit(context.Context) error {
 	s.onClose(s.trail.Close)
 	s.history = audit.OpenHistory(filepath.Join(s.Config.DataDir, "audit-history"), s.Config.Audit.Retention, s.Now, s.Log)
 	s.onClose(s.history.Close)
+	s.trail.KeepHistory(s.history)
 	return nil
 }
 

@@ -98,7 +98,6 @@ func (s *wiring) addCore(context.Context) error {
 	s.decider = &authz.Decider{
 		Trail: s.trail, Log: s.Log, Now: s.Now, AllowAnonymous: cfg.AllowAnonymous, TrustedProxies: cfg.TrustedProxies, Region: cfg.Region,
 	}
-	s.decider.Observers = append(s.decider.Observers, s.history.Observe)
 	s.authenticator = authn.New(authn.Config{Directory: s.directory, Grantors: map[string]authn.Grantor{}})
 	people := &subjects.Service{Directory: s.directory, Authenticator: s.authenticator, Decider: s.decider, History: s.signIns, Log: s.Log}
 	s.authenticator.OnSignIn = people.SignedIn

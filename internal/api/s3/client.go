@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/keylease/keylease/internal/base/quota"
@@ -27,7 +28,11 @@ type client struct {
 	body      io.Reader // nil once it has ended, or if there is none
 	lastRead  time.Time // when each deadline was last moved
 	lastWrite time.Time
-	answering bool
+	// status is that of the answer, once it has begun.
+	status int
+	sent   int64
+	// received may still grow while the store's connection reads a refused upload.
+	received atomic.Int64
 	// unproved holds the read deadline still, so that a stranger cannot keep the connection by trickling.
 	unproved bool
 	// pass paces the bytes of both directions, until ctx ends.
@@ -75,6 +80,7 @@ func (c *client) Read(p []byte) (int, error) {
 	c.extendRead()
 	c.extendWrite() // the first read may send 100 Continue
 	n, err := c.body.Read(p[:c.pass.Step(int64(len(p)))])
+	c.received.Add(int64(n))
 	if errors.Is(err, io.EOF) {
 		c.body = nil
 	}
@@ -94,7 +100,7 @@ func (c *client) drain() {
 }
 
 func (c *client) writeHeader(status int) {
-	c.answering = true
+	c.status = status
 	c.extendWrite()
 	c.w.WriteHeader(status)
 }
@@ -105,7 +111,7 @@ func (c *client) Write(p []byte) (written int, err error) {
 		if step, err = c.nextStep(int64(len(p) - written)); err == nil {
 			var n int
 			n, err = c.w.Write(p[written:][:step])
-			written += n
+			written, c.sent = written+n, c.sent+int64(n)
 		}
 	}
 	return written, err
@@ -131,7 +137,7 @@ func (c *client) ReadFrom(source io.Reader) (written int64, err error) {
 		}
 		var n int64
 		n, err = io.Copy(c.w, step)
-		written, whole.N = written+n, whole.N-n
+		written, whole.N, c.sent = written+n, whole.N-n, c.sent+n
 	}
 	return written, err
 }

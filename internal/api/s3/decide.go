@@ -48,6 +48,7 @@ func (q *question) put(x *exchange, access s3op.Access) *authz.Request {
 	q.request = authz.Request{
 		Call: x.call, Principal: x.principal, Action: access.Action, Also: access.Also,
 		Resource: access.Resource(), Bucket: access.Bucket, Key: access.Key, Keys: q, BucketIsGone: x.orphan.exists(),
+		VersionID: access.VersionID, Prefix: firstOf(x.req.Query["prefix"]),
 	}
 	return &q.request
 }

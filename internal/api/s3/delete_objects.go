@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// roomPerDelete is for a key's line of the answer, which may be a denial far longer than the key.
-	roomPerDelete = 128
+	// roomPerDelete is for a key's line of the answer, which may be a denial far longer than the key, and for its audit event.
+	roomPerDelete = 1024
 	// storeRoomPerDelete is what the store may add to a key's line: a delete marker's version, or an error.
 	storeRoomPerDelete = 256
 )
@@ -109,6 +109,7 @@ func (x *exchange) deleteObjects() error {
 	if !allowed.Quiet {
 		result.Deleted = append(result.Deleted, absent...)
 	}
+	x.noteUndeleted(result.Errors)
 	x.wordStoreFailures(result.Errors)
 	result.XMLName, result.Errors = s3Name("DeleteResult"), append(result.Errors, denied...)
 	x.replyXML(http.StatusOK, result)

@@ -93,6 +93,7 @@ type exchange struct {
 	pastPrefix bool
 
 	room      room
+	ending    authz.Ending
 	question  question
 	upstream  backend.Request
 	requestID [1]string
@@ -126,6 +127,8 @@ var ownAnswers = map[string]func(*exchange) error{
 func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	x := &exchange{gateway: g, r: r, call: g.Decider.NewCall(r, authz.S3)}
 	x.client.begin(w, r, g.StallTimeout)
+	g.Decider.AwaitEnd(x.call)
+	defer x.recordEnd()
 	x.requestID[0] = x.call.ID
 	w.Header()[requestIDHeader] = x.requestID[:]
 	if err := x.serve(); err != nil {

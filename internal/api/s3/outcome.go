@@ -28,6 +28,7 @@ func (x *exchange) relayOutcome(resp *backend.Response) error {
 	switch {
 	case err == nil && root.is("Error"):
 		code := textOf(fields, "Code")
+		x.ending.StoreCode = code
 		x.Log.Warn("the store failed after accepting a request", "request_id", x.call.ID, "backend", x.route.Name, "code", code)
 		message := "The store could not finish the request."
 		if code == "AccessDenied" {
@@ -50,7 +51,7 @@ func (x *exchange) relayOutcome(resp *backend.Response) error {
 }
 
 func beginDocument(c *client) (err error) {
-	if !c.answering {
+	if c.status == 0 {
 		c.writeHeader(http.StatusOK)
 		_, err = io.WriteString(c, xml.Header)
 	}

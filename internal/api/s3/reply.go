@@ -51,7 +51,8 @@ var publicDetails = strings.Fields(`ActualObjectSize ActualPartCount ArgumentNam
 // fail ends a request that the gateway refuses or cannot finish.
 func (x *exchange) fail(err error) {
 	hungUp := x.r.Context().Err() != nil
-	if x.client.answering {
+	if x.client.status != 0 {
+		x.ending.CutShort = true
 		if !hungUp {
 			x.Log.Warn("an answer was cut short", "request_id", x.call.ID, "operation", x.call.Operation, "error", err)
 		}
@@ -79,6 +80,7 @@ func (x *exchange) relayError(resp *backend.Response) error {
 	if x.decodeAnswer(resp.Body, &theirs) != nil {
 		theirs = errorDocument{Code: strings.ReplaceAll(http.StatusText(resp.Status), " ", "")}
 	}
+	x.ending.StoreCode = theirs.Code
 	ours := errorDocument{Code: theirs.Code, Message: cmp.Or(theirs.Message, theirs.Code)}
 	if theirs.Code == "AccessDenied" {
 		ours.Message = storeDenial
@@ -115,6 +117,7 @@ func (x *exchange) recordStoreDenial(code string) {
 func (x *exchange) replyError(status int, document errorDocument) {
 	document.RequestID = x.call.ID
 	x.replyXML(status, document)
+	x.recordEnd() // draining may take long
 	// A stranger cannot make us read, and HTTP/2 ends a stream without harm.
 	if x.principal != nil && x.principal.Type != authn.Anonymous && x.r.ProtoMajor == 1 {
 		x.client.drain()

@@ -27,6 +27,7 @@ type Decider struct {
 	Log   *slog.Logger
 	Now   func() time.Time
 	// Observers see every event on the request's goroutine, so they must be quick. They may keep it but not change it.
+	// They see it when it is decided. What can wait, or needs the ending, follows the Trail instead.
 	Observers []func(*audit.Event)
 	// Outside, if set, takes over S3 and role assumption from IAM policy.
 	Outside        Authorizer
@@ -53,6 +54,8 @@ type Request struct {
 
 	// Bucket and Key restate an S3 resource. Setting Bucket brings that bucket's policy into play.
 	Bucket, Key string
+	// VersionID and Prefix tell the audit trail which version or listing was asked for.
+	VersionID, Prefix string
 	// BucketIsGone leaves out the policy, which has outlived its bucket.
 	BucketIsGone bool
 	// Role is set when the caller asks to assume one.
@@ -109,7 +112,8 @@ func (d *Decider) Decide(ctx context.Context, req *Request) error {
 	decision, err := d.Evaluate(ctx, req)
 	event := newEvent(req.Call, req.Principal)
 	event.Action, event.Resource = req.Action, clip(req.Resource, maxResourceLength)
-	event.Target = clip(req.Target, maxTextLength)
+	event.Target, event.VersionID = clip(req.Target, maxTextLength), clip(req.VersionID, maxTextLength)
+	event.Prefix = clip(req.Prefix, maxResourceLength)
 
 	if err == nil {
 		decision.describe(event)
@@ -128,11 +132,13 @@ func (d *Decider) Decide(ctx context.Context, req *Request) error {
 		return err
 	}
 
+	event.Also, event.Shelf = req.Also, req.shelf()
+	req.Call.number(event)
 	// Credentials and changes are given only once they are on record. S3 never waits for the trail,
 	// and a failing trail must not keep a leaked credential alive.
 	switch {
 	case req.Call.Service == S3:
-		d.Trail.Record(event)
+		d.write(req.Call, event)
 	case req.OnlyTakesAway():
 		d.Trail.RecordUrgently(event)
 	default:
@@ -142,7 +148,7 @@ func (d *Decider) Decide(ctx context.Context, req *Request) error {
 			return err
 		}
 	}
-	req.Call.shelf = req.shelf()
+	req.Call.shelf = event.Shelf
 	d.observe(req.Call, event)
 	return nil
 }

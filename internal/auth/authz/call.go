@@ -44,6 +44,7 @@ type Call struct {
 	Warnings []policy.Warning
 
 	recorded error // the last refusal that has its event
+	held     held
 	events   int
 	failed   bool
 	shelf    audit.Shelf // of the last decision that allowed, so that a failure after it is kept with it

@@ -1,8 +1,10 @@
 package authz
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"slices"
 	"strings"
@@ -163,15 +165,24 @@ func (d *Decider) recordRefusal(call *Call, event *audit.Event, err error) {
 }
 
 func (d *Decider) record(call *Call, event *audit.Event) {
-	d.Trail.Record(event)
+	event.Shelf = call.shelf
+	call.number(event)
+	d.write(call, event)
 	d.observe(call, event)
 }
 
+func (c *Call) number(event *audit.Event) { event.Sequence, event.AfterFailure = c.events, c.failed }
+
+func (d *Decider) write(call *Call, event *audit.Event) {
+	if !call.held.hold(event) {
+		d.Trail.Record(event)
+	}
+}
+
 func (d *Decider) observe(call *Call, event *audit.Event) {
-	event.Sequence, event.AfterFailure, event.Shelf = call.events, call.failed, call.shelf
 	call.events++
-	if event.Outcome != audit.Allowed {
-		call.failed = true
+	call.failed = call.failed || event.Outcome != audit.Allowed
+	if event.Outcome != audit.Allowed && d.Log.Enabled(context.Background(), slog.LevelDebug) {
 		d.Log.Debug("request "+string(event.Outcome), "request_id", event.RequestID, "principal", event.Principal,
 			"action", event.Action, "resource", event.Resource, "reason", event.Reason)
 	}

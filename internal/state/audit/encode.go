@@ -32,12 +32,9 @@ func (e *Event) appendLine(dst []byte) []byte {
 		l = l.close()
 	}
 	l = l.optional("source_identity", e.SourceIdentity).list("groups", e.Groups).list("roles", e.Roles).
-		list("missing_policies", e.MissingPolicies).optional("action", e.Action).optional("resource", e.Resource).
-		optional("target", e.Target).text("outcome", string(e.Outcome)).optional("code", e.Code).optional("layer", e.Layer)
-	if e.Explicit {
-		l = append(l.name("explicit_deny"), "true"...)
-	}
-	l = l.optional("policy", e.Policy)
+		list("missing_policies", e.MissingPolicies).optional("action", e.Action).list("also", e.Also).optional("resource", e.Resource).
+		optional("target", e.Target).optional("version_id", e.VersionID).optional("prefix", e.Prefix).text("outcome", string(e.Outcome)).
+		optional("code", e.Code).optional("layer", e.Layer).flag("explicit_deny", e.Explicit).optional("policy", e.Policy)
 	if s := &e.Statement; *s != (Statement{}) {
 		l = l.open("statement").number("number", s.Number).optional("sid", s.Sid).number("line", s.Line).number("end_line", s.EndLine).close()
 	}
@@ -45,9 +42,8 @@ func (e *Event) appendLine(dst []byte) []byte {
 	if i := &e.Issued; *i != (Issued{}) {
 		l = l.open("issued").text("access_key_id", i.AccessKeyID).optional("name", i.Name).time("expires", i.Expires).close()
 	}
-	if e.Count != 0 {
-		l = l.number("count", e.Count)
-	}
+	l = l.flag("running", e.Running).amount("status", int64(e.Status)).optional("store_code", e.StoreCode).amount("bytes_in", e.BytesIn).
+		amount("bytes_out", e.BytesOut).amount("duration_us", e.Microseconds).flag("cut_short", e.CutShort).amount("count", int64(e.Count))
 	if !e.FirstTime.IsZero() {
 		l = l.time("first_time", e.FirstTime)
 	}
@@ -91,6 +87,20 @@ func (l line) list(name string, values []string) line {
 
 func (l line) number(name string, value int) line {
 	return strconv.AppendInt(l.name(name), int64(value), 10)
+}
+
+func (l line) amount(name string, value int64) line {
+	if value == 0 {
+		return l
+	}
+	return strconv.AppendInt(l.name(name), value, 10)
+}
+
+func (l line) flag(name string, set bool) line {
+	if !set {
+		return l
+	}
+	return append(l.name(name), "true"...)
 }
 
 func (l line) time(name string, value time.Time) line {

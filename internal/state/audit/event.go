@@ -37,10 +37,16 @@ type Event struct {
 	// MissingPolicies are granted to the caller in the settings, but do not exist.
 	MissingPolicies []string `json:"missing_policies,omitempty"`
 
-	Action   string  `json:"action,omitempty"`
-	Resource string  `json:"resource,omitempty"`
-	Target   string  `json:"target,omitempty"`
-	Outcome  Outcome `json:"outcome"`
+	Action string `json:"action,omitempty"`
+	// Also has the further actions that an allowed request needed.
+	Also     []string `json:"also,omitempty"`
+	Resource string   `json:"resource,omitempty"`
+	Target   string   `json:"target,omitempty"`
+	// VersionID is the one that was asked for, or else the one that the store's answer names.
+	VersionID string `json:"version_id,omitempty"`
+	// Prefix is that of a listing.
+	Prefix  string  `json:"prefix,omitempty"`
+	Outcome Outcome `json:"outcome"`
 	// Code is the error that the caller got.
 	Code string `json:"code,omitempty"`
 	// Layer is the kind of policy that decided, or that lacked an Allow. Policy and Statement are
@@ -55,6 +61,16 @@ type Event struct {
 
 	Issued Issued `json:"issued,omitzero"`
 
+	// Running marks the early copy of a long S3 request's event. The event comes again when the request ends.
+	Running bool `json:"running,omitempty"`
+	// Status, and what follows, say how an S3 request ended. Only its first event has the bytes, so that they add up.
+	Status       int    `json:"status,omitempty"`
+	StoreCode    string `json:"store_code,omitempty"`
+	BytesIn      int64  `json:"bytes_in,omitempty"`
+	BytesOut     int64  `json:"bytes_out,omitempty"`
+	Microseconds int64  `json:"duration_us,omitempty"`
+	CutShort     bool   `json:"cut_short,omitempty"`
+
 	// An event with a Count stands for that many like ones, from FirstTime to Time, and has only what they share.
 	Count     int       `json:"count,omitempty"`
 	FirstTime time.Time `json:"first_time,omitzero"`
@@ -65,6 +81,9 @@ type Event struct {
 	Sequence     int  `json:"-"`
 	AfterFailure bool `json:"-"`
 }
+
+// Times returns how many events this one stands for.
+func (e *Event) Times() uint64 { return uint64(max(e.Count, 1)) }
 
 // Origin is the long-term identity behind a credential.
 type Origin struct {

@@ -41,10 +41,13 @@ func OpenHistory(dir string, retention time.Duration, now func() time.Time, log 
 	return h
 }
 
-// Observe never waits for the disk.
-func (h *History) Observe(event *Event) {
-	if event.Shelf != "" {
-		h.shelves[event.Shelf].recordOrSum(event)
+// keep takes the line that the trail has made of the event, and never waits for the disk.
+func (h *History) keep(event *Event, line []byte) {
+	if h == nil || event.Shelf == "" {
+		return
+	}
+	if s := h.shelves[event.Shelf]; !s.repeats.absorb(event, time.Now()) {
+		s.enqueue(event, line, maxPending)
 	}
 }
 

@@ -1,7 +1,8 @@
 package audit
 
 import (
-	"reflect"
+	"maps"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -58,10 +59,11 @@ func (r *repeats) absorb(e *Event, now time.Time) bool {
 	k := kindOf(e)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.tallies[k] == nil && len(r.tallies) >= r.kinds {
-		k = kind{outcome: e.Outcome}
-	}
 	t := r.tallies[k]
+	if t == nil && len(r.tallies) >= r.kinds {
+		k = kind{outcome: e.Outcome}
+		t = r.tallies[k]
+	}
 	if t == nil {
 		t = &tally{began: now}
 		r.tallies[k] = t
@@ -99,31 +101,60 @@ func (r *repeats) take(now time.Time) (sums []*Event) {
 	return sums
 }
 
-// add counts another event in a sum, which then says only what is true of them all.
-func (e *Event) add(other *Event) {
-	before := *e
-	keepShared(reflect.ValueOf(e).Elem(), reflect.ValueOf(other).Elem())
-	e.Count, e.FirstTime, e.Time, e.RequestID = before.Count+1, before.FirstTime, other.Time, other.RequestID
-	if e.Resource == "" && before.Resource != "" {
-		e.Resource = strings.TrimSuffix(sharedPrefix(before.Resource, other.Resource), "*") + "*"
+// add counts another event in a sum, which then says only what is true of them all. A flood of denials
+// comes through here, so the fields are spelled out; a test holds it to all that Event has.
+func (e *Event) add(o *Event) {
+	e.Count, e.Time, e.RequestID = e.Count+1, o.Time, o.RequestID
+	e.BytesIn, e.BytesOut, e.Microseconds = e.BytesIn+o.BytesIn, e.BytesOut+o.BytesOut, 0
+	if stem, isPattern := strings.CutSuffix(e.Resource, "*"); e.Resource != "" && e.Resource != o.Resource && (!isPattern || !strings.HasPrefix(o.Resource, stem)) {
+		e.Resource = strings.TrimSuffix(sharedPrefix(e.Resource, o.Resource), "*") + "*"
 	}
-	if e.Service == "" {
-		e.Service = other.Service // every event has one
-	}
-	if e.Issued.AccessKeyID == "" {
-		e.Issued = Issued{}
+	e.Service = o.Service // every event has one
+	keepShared(&e.Operation, o.Operation)
+	keepShared(&e.Source, o.Source)
+	keepShared(&e.UserAgent, o.UserAgent)
+	keepShared(&e.Principal, o.Principal)
+	keepShared(&e.AccessKeyID, o.AccessKeyID)
+	keepShared(&e.Origin.User, o.Origin.User)
+	keepShared(&e.Origin.AccessKeyID, o.Origin.AccessKeyID)
+	keepShared(&e.Origin.Provider, o.Origin.Provider)
+	keepShared(&e.Origin.Subject, o.Origin.Subject)
+	keepShared(&e.Origin.Fingerprint, o.Origin.Fingerprint)
+	keepShared(&e.SourceIdentity, o.SourceIdentity)
+	keepShared(&e.Action, o.Action)
+	keepShared(&e.Target, o.Target)
+	keepShared(&e.VersionID, o.VersionID)
+	keepShared(&e.Prefix, o.Prefix)
+	keepShared(&e.Outcome, o.Outcome)
+	keepShared(&e.Code, o.Code)
+	keepShared(&e.Layer, o.Layer)
+	keepShared(&e.Explicit, o.Explicit)
+	keepShared(&e.Policy, o.Policy)
+	keepShared(&e.Statement, o.Statement)
+	keepShared(&e.Reason, o.Reason)
+	keepShared(&e.Issued, o.Issued)
+	keepShared(&e.Running, o.Running)
+	keepShared(&e.Status, o.Status)
+	keepShared(&e.StoreCode, o.StoreCode)
+	keepShared(&e.CutShort, o.CutShort)
+	keepSharedList(&e.Groups, o.Groups)
+	keepSharedList(&e.Roles, o.Roles)
+	keepSharedList(&e.MissingPolicies, o.MissingPolicies)
+	keepSharedList(&e.Also, o.Also)
+	if !maps.Equal(e.Tags, o.Tags) {
+		e.Tags = nil
 	}
 }
 
-func keepShared(sum, other reflect.Value) {
-	for i := range sum.NumField() {
-		switch ours, theirs := sum.Field(i), other.Field(i); {
-		case ours.IsZero():
-		case ours.Type() == reflect.TypeFor[Origin]():
-			keepShared(ours, theirs)
-		case !reflect.DeepEqual(ours.Addr().Interface(), theirs.Addr().Interface()):
-			ours.SetZero()
-		}
+func keepShared[T comparable](ours *T, theirs T) {
+	if *ours != theirs {
+		*ours = *new(T)
+	}
+}
+
+func keepSharedList(ours *[]string, theirs []string) {
+	if !slices.Equal(*ours, theirs) {
+		*ours = nil
 	}
 }
 

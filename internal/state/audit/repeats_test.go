@@ -3,11 +3,14 @@ package audit
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -60,6 +63,40 @@ func TestSumsAreExactAndTrueOfEveryEvent(t *testing.T) {
 	}
 }
 
+func TestASumKeepsOnlyTheFieldsThatItsEventsShare(t *testing.T) {
+	random := rand.New(rand.NewPCG(5, 6))
+	fieldsOf := func(e *Event) (fields map[string]any) {
+		if err := json.Unmarshal(e.appendLine(nil), &fields); err != nil {
+			t.Fatal(err)
+		}
+		origin, _ := fields["origin"].(map[string]any)
+		for name, value := range origin {
+			fields["origin."+name] = value
+		}
+		for _, apart := range strings.Fields("origin time first_time count request_id service resource bytes_in bytes_out") {
+			delete(fields, apart)
+		}
+		return fields
+	}
+	for range 500 {
+		var sum, other Event
+		fill(t, random, reflect.ValueOf(&sum).Elem())
+		fill(t, random, reflect.ValueOf(&other).Elem())
+		other.Outcome, other.Microseconds = sum.Outcome, -1
+		ours, theirs, bytesOut := fieldsOf(&sum), fieldsOf(&other), sum.BytesOut+other.BytesOut
+		sum.add(&other)
+		got := fieldsOf(&sum)
+		for name, value := range ours {
+			if _, kept := got[name]; kept != reflect.DeepEqual(value, theirs[name]) {
+				t.Fatalf("%s: the sum of %v and %v has %v", name, value, theirs[name], got[name])
+			}
+		}
+		if sum.BytesOut != bytesOut {
+			t.Fatalf("got %d bytes, want %d", sum.BytesOut, bytesOut)
+		}
+	}
+}
+
 func TestAnAllowanceIsRenewed(t *testing.T) {
 	r, now := newRepeats(allowance{events: 1, perRequest: 1, per: time.Minute, kinds: 1}), time.Now()
 	if r.absorb(&Event{RequestID: "1"}, now) || !r.absorb(&Event{RequestID: "2"}, now) || len(r.take(now)) != 1 || !r.absorb(&Event{RequestID: "3"}, now) {
@@ -74,9 +111,11 @@ func TestOnlyAgeRemovesHistory(t *testing.T) {
 	dir, now := t.TempDir(), time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
 	for range 5 {
 		history := OpenHistory(dir, 48*time.Hour, func() time.Time { return now }, slog.New(slog.DiscardHandler))
-		history.Observe(&Event{Shelf: Changes, Operation: "CreateUser"})
-		history.Observe(&Event{Operation: "GetObject"})
-		if err := history.Close(); err != nil {
+		trail := NewTrail(io.Discard, slog.New(slog.DiscardHandler))
+		trail.KeepHistory(history)
+		trail.Record(&Event{Shelf: Changes, Operation: "CreateUser"})
+		trail.Record(&Event{Operation: "GetObject"})
+		if err := errors.Join(trail.Close(), history.Close()); err != nil {
 			t.Fatal(err)
 		}
 		now = now.Add(24 * time.Hour)

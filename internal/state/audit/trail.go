@@ -31,6 +31,7 @@ type Trail struct {
 	out     io.Writer
 	log     *slog.Logger
 	repeats *repeats
+	history *History
 
 	mu         sync.Mutex
 	pending    []byte
@@ -38,6 +39,7 @@ type Trail struct {
 	unreported uint64        // lost, and not yet marked in the trail
 	lost       atomic.Uint64
 	closed     bool
+	feeds      []*Feed
 
 	writing sync.Mutex
 	batch   []byte // being written, or left from a failed write
@@ -55,25 +57,30 @@ func newTrail(out io.Writer, log *slog.Logger, a allowance) *Trail {
 	return t
 }
 
+// KeepHistory has h keep the events that have a Shelf. It must be called before any is recorded.
+func (t *Trail) KeepHistory(h *History) { t.history = h }
+
 // Record queues an event and never waits for the output. Repeated denials and refusals are summed up.
 func (t *Trail) Record(event *Event) {
-	if event.Outcome == Denied || event.Outcome == Refused {
-		t.recordOrSum(event)
-	} else {
-		t.enqueue(event, maxPending)
+	summed := (event.Outcome == Denied || event.Outcome == Refused) && t.repeats.absorb(event, time.Now())
+	if summed && event.Shelf == "" {
+		return
 	}
-}
-
-func (t *Trail) recordOrSum(event *Event) {
-	if !t.repeats.absorb(event, time.Now()) {
-		t.enqueue(event, maxPending)
+	var room [usualLine]byte
+	line := event.appendLine(room[:0])
+	if !summed {
+		t.enqueue(event, line, maxPending)
 	}
+	t.history.keep(event, line)
 }
 
 // RecordUrgently is for a change that must happen whatever the output does. It gives a working output
 // a moment to take the event, and otherwise leaves it queued.
 func (t *Trail) RecordUrgently(event *Event) {
-	if t.enqueue(event, maxPending+urgentRoom); t.Failing() {
+	line := event.appendLine(nil)
+	t.enqueue(event, line, maxPending+urgentRoom)
+	t.history.keep(event, line)
+	if t.Failing() {
 		return
 	}
 	t.mu.Lock()
@@ -82,7 +89,7 @@ func (t *Trail) RecordUrgently(event *Event) {
 	}
 	written := t.written
 	t.mu.Unlock()
-	t.hurry()
+	nudge(t.wake)
 	select {
 	case <-written:
 	case <-time.After(urgentPatience):
@@ -91,10 +98,16 @@ func (t *Trail) RecordUrgently(event *Event) {
 
 // Commit returns once the event has been written, or with the reason why it was not.
 func (t *Trail) Commit(event *Event) error {
-	if !t.enqueue(event, maxPending) {
+	var room [usualLine]byte
+	line := event.appendLine(room[:0])
+	if !t.enqueue(event, line, maxPending) {
 		return fmt.Errorf("%d MiB of audit events are waiting to be written", maxPending>>20)
 	}
-	return t.flush()
+	err := t.flush()
+	if err == nil {
+		t.history.keep(event, line)
+	}
+	return err
 }
 
 // Failing reports whether the last write failed.
@@ -126,11 +139,12 @@ func (t *Trail) unwritten() uint64 {
 	return uint64(bytes.Count(t.batch, end)+bytes.Count(t.pending, end)) + t.unreported
 }
 
-func (t *Trail) enqueue(event *Event, limit int) (queued bool) {
-	var room [usualLine]byte
-	line, count := event.appendLine(room[:0]), uint64(max(event.Count, 1))
-
+func (t *Trail) enqueue(event *Event, line []byte, limit int) (queued bool) {
+	count := event.Times()
 	t.mu.Lock()
+	for _, feed := range t.feeds {
+		feed.add(event, line, limit)
+	}
 	size := len(t.pending) + len(line)
 	if queued = size <= limit && !t.closed; queued {
 		t.pending = append(t.pending, line...)
@@ -147,21 +161,21 @@ func (t *Trail) enqueue(event *Event, limit int) (queued bool) {
 		t.log.Error("audit events are being dropped; the trail will say how many", "queued_bytes", size)
 	}
 	if size > flushAbove {
-		t.hurry()
+		nudge(t.wake)
 	}
 	return queued
 }
 
-func (t *Trail) hurry() {
+func nudge(wake chan<- struct{}) {
 	select {
-	case t.wake <- struct{}{}:
+	case wake <- struct{}{}:
 	default:
 	}
 }
 
 func (t *Trail) enqueueSums(now time.Time) {
 	for _, sum := range t.repeats.take(now) {
-		t.enqueue(sum, maxPending)
+		t.enqueue(sum, sum.appendLine(nil), maxPending)
 	}
 }
 
