@@ -1,6 +1,8 @@
 package server_test
 
 import (
+	"crypto/hmac"
+	"crypto/sha256"
 	"encoding/json"
 	"flag"
 	"net/http"
@@ -45,6 +47,7 @@ func TestWritesARelease(t *testing.T) {
 	r.addRecords()
 	r.addSessions(issuer)
 	r.addConsoleSession()
+	r.addShareLink()
 	must(t, r.Directory().RotateSealingKey(t.Context(), 0))
 	r.promise("session under a second sealing key", r.Assume(r.Admin, "", ""), map[string]string{"in": ""})
 	r.checkReads(t, r.Server)
@@ -190,6 +193,23 @@ func (r *release) addConsoleSession() {
 		Kind: session.Console, Version: view.Version(), Identity: releasedIdentity, Name: "zoe", Proof: r.ConsoleProof, NotAfter: r.ConsoleEnd,
 	}
 	r.ConsoleToken = key.Seal(console).Reveal()
+}
+
+// releasedLink is the id and the secret of a share link to data/in, whose password is "open".
+const releasedLink = "RELEASEDLINK2345/SECRETOFTHERELEASEDLINK234"
+
+func (r *release) addShareLink() {
+	id, key, _ := strings.Cut(releasedLink, "/")
+	hash, password := sha256.Sum256([]byte(key)), hmac.New(sha256.New, []byte(key))
+	password.Write([]byte("open"))
+	r.Update(func(tx *directory.Tx) {
+		admin := directory.Users.Get(tx.View, "admin")
+		directory.Shares.Put(tx, &directory.Share{
+			ID: id, Hash: hash[:], Password: password.Sum(nil), Bucket: testBucket, Key: "in", Created: tx.Now, Expires: tx.Now.Add(time.Hour), MaxDownloads: 5,
+			Owner: admin.ID, Maker: tx.UserARN(admin), AccessKeyID: "ASIASHARE", Version: tx.Version(), EndedBy: []directory.Target{directory.OwnerTarget(admin.ID)},
+			OriginKey: r.Admin.AccessKeyID, Session: &directory.ShareSession{Issued: tx.Now, Name: "job", Policy: servertest.Policy(readIn)},
+		})
+	})
 }
 
 func (r *release) addManagedKeys() {

@@ -135,29 +135,35 @@ func (b *builder) findSessionOrigin() error {
 }
 
 func (b *builder) checkRevocations() error {
-	s := b.Session
 	if directory.Revocations.Len(b.View) == 0 {
 		return nil
 	}
-	targets := append(make([]directory.Target, 0, 4), directory.OwnerTarget(b.Owner()))
-	for _, link := range append([]session.Ancestor{{AccessKeyID: s.AccessKeyID, RoleName: s.RoleName}}, s.Ancestors...) {
-		targets = append(targets, directory.SessionTarget(link.AccessKeyID))
-		if link.RoleName != "" {
-			targets = append(targets, directory.RoleTarget(link.RoleName))
-		}
-	}
-	for _, name := range s.PolicyNames {
-		targets = append(targets, directory.PolicyTarget(name))
-	}
-	if id := b.Identity; id != nil {
-		targets = append(targets, directory.ProviderTarget(id.Provider), directory.NameTarget(id.Provider+":"+id.DisplayName()))
-	}
-	for _, target := range targets {
-		if revocation := b.View.Revoked(target, s.Version); revocation != nil {
+	for _, target := range b.revocationTargets() {
+		if revocation := b.View.Revoked(target, b.Session.Version); revocation != nil {
 			return fmt.Errorf("%s was revoked at %s", target, revocation.At.Format(time.RFC3339))
 		}
 	}
 	return nil
+}
+
+// revocationTargets returns the sets that the caller's session, or one made by the caller, belongs to.
+func (p *Principal) revocationTargets() []directory.Target {
+	targets := append(make([]directory.Target, 0, 4), directory.OwnerTarget(p.Owner()))
+	if s := p.Session; s != nil {
+		for _, link := range append([]session.Ancestor{{AccessKeyID: s.AccessKeyID, RoleName: s.RoleName}}, s.Ancestors...) {
+			targets = append(targets, directory.SessionTarget(link.AccessKeyID))
+			if link.RoleName != "" {
+				targets = append(targets, directory.RoleTarget(link.RoleName))
+			}
+		}
+		for _, name := range s.PolicyNames {
+			targets = append(targets, directory.PolicyTarget(name))
+		}
+	}
+	if id := p.Identity; id != nil {
+		targets = append(targets, directory.ProviderTarget(id.Provider), directory.NameTarget(id.Provider+":"+id.DisplayName()))
+	}
+	return targets
 }
 
 func (b *builder) name(kind Type, arn, userID string) {

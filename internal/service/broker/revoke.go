@@ -79,7 +79,7 @@ func (b *Broker) Revoke(ctx context.Context, call *authz.Call, caller *authn.Pri
 	return revoked, b.Directory.UpdateUrgently(ctx, func(tx *directory.Tx) error {
 		if !charged {
 			tx.Revoke(v.target)
-		} else if !tx.RevokeOwn(v.name, caller.Owner()) {
+		} else if tx.EndShares(v.target); !tx.RevokeOwn(v.name, caller.Owner()) {
 			return errTooManyRevocations
 		}
 		if revoked.At = tx.Now; ask.DisableKeys {

@@ -10,7 +10,6 @@ import (
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/state/directory"
-	"github.com/keylease/keylease/internal/state/identity"
 )
 
 // withoutMFA restates, as a ceiling, what a session from GetSessionToken can do without an MFA code.
@@ -98,25 +97,15 @@ func (o *Operator) takeCallersIdentity(view *directory.View, key *directory.Key)
 }
 
 // checkStillMember keeps a session from putting into an own key a group or role that a later sign-in lacked.
-// If the owner had no key then, only the record of sign-ins knows. That has no scopes, and a tracked identity is never behind.
+// If the owner had no key then, only the record of sign-ins knows. A tracked identity is never behind.
 func (o *Operator) checkStillMember(ctx context.Context, owner string) error {
 	id := o.caller.Identity
-	if id == nil || id.ID() != owner || o.caller.Key != nil || !id.SharesScope(new(identity.Identity)) || slices.Contains(o.service.Authenticator.Tracked, id.Provider) {
+	if id == nil || id.ID() != owner || o.caller.Key != nil || slices.Contains(o.service.Authenticator.Tracked, id.Provider) {
 		return nil
-	}
-	latest, err := o.service.SignIns.Latest(ctx, id)
-	if err != nil {
-		return apierr.Unavailable("The record of sign-ins", err)
 	}
 	key := new(directory.Key)
 	o.takeCallersIdentity(o.caller.View, key)
-	exceeds := func(held, present []string) bool {
-		return slices.ContainsFunc(held, func(name string) bool { return !slices.Contains(present, name) })
-	}
-	if !latest.At.Before(key.SignedIn) && latest.Omitted == 0 && (exceeds(key.Identity.Groups, latest.Groups) || exceeds(key.Identity.Roles, latest.Roles)) {
-		return apierr.AccessDenied("Your session has a group or role that your latest sign-in lacked; sign in again, and use the new session.")
-	}
-	return nil
+	return o.service.SignIns.CheckStillMember(ctx, key.Identity, key.SignedIn)
 }
 
 // outlivesCaller leaves a session's own expiry aside: to outlast a session is what a key is for.

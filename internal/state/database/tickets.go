@@ -4,11 +4,12 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"strconv"
 	"time"
 )
 
 // Ticket is something that may happen once across all nodes: a used MFA code or assertion,
-// or a handle that waits to be traded. Neither its ID nor its Body is ever a secret.
+// a handle that waits to be traded, or a count with a limit. Neither its ID nor its Body is ever a secret.
 type Ticket struct {
 	Kind, ID string
 	Body     string
@@ -51,4 +52,18 @@ func (d *DB) Peek(ctx context.Context, kind, id string) (body string, found bool
 func (d *DB) DropTickets(ctx context.Context, before time.Time) error {
 	_, err := d.db.ExecContext(ctx, `DELETE FROM tickets WHERE expires_at < $1`, before.UnixMilli())
 	return err
+}
+
+// Spend adds amount, which may be negative, to the count that is a ticket's body, unless the sum would pass limit.
+// Of racing callers on any nodes, only those succeed whose amounts fit. amount must be at most limit.
+func (d *DB) Spend(ctx context.Context, ticket Ticket, amount, limit int64) (fits bool, err error) {
+	err = d.db.QueryRowContext(ctx, `
+		INSERT INTO tickets (kind, id, body, expires_at) VALUES ($1, $2, $3, $4)
+		ON CONFLICT (kind, id) DO UPDATE SET body = CAST(CAST(tickets.body AS BIGINT) + CAST(excluded.body AS BIGINT) AS TEXT)
+		WHERE CAST(tickets.body AS BIGINT) + CAST(excluded.body AS BIGINT) <= $5 RETURNING true`,
+		ticket.Kind, ticket.ID, strconv.FormatInt(amount, 10), ticket.Expires.UnixMilli(), limit).Scan(&fits)
+	if errors.Is(err, sql.ErrNoRows) {
+		return false, nil
+	}
+	return fits, err
 }

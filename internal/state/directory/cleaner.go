@@ -45,7 +45,10 @@ func (d *Directory) Clean(ctx context.Context) error {
 		d.RotateSealingKey(ctx, sealingKeyAge),
 		DropWhere(ctx, d, SealingKeys, func(k *SealingKey) bool { return !k.Active && now.Sub(k.Retired) > sealingKeyAge }),
 		DropWhere(ctx, d, Revocations, func(r *Revocation) bool { return now.Sub(r.At) > session.MaxLifetime+clockMargin }),
-		DropWhere(ctx, d, Subjects, func(s *Subject) bool { return now.Sub(s.Expires) > clockMargin }),
+		DropWhere(ctx, d, Shares, func(s *Share) bool { return now.Sub(s.Expires) > clockMargin }),
+		DropWhere(ctx, d, Subjects, func(s *Subject) bool {
+			return now.Sub(s.Expires) > clockMargin && SharesByOwner.First(d.view.Load(), s.Identity.ID()) == nil
+		}),
 		d.DB.DropTickets(ctx, now.Add(-clockMargin)),
 		d.DB.Compact(ctx, now.Add(-session.MaxLifetime)),
 	)

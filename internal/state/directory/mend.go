@@ -82,6 +82,7 @@ func (m *mender) run() {
 		}
 	}
 	m.restorePoliciesInUse()
+	m.endRevokedShares()
 	m.outrankLostTokens()
 	for _, table := range resealers {
 		table.resealLost(m)

@@ -43,6 +43,8 @@ func (m *mender) narrow(record any) {
 		if p.held == nil {
 			inBoth(p, func(d *MFADevice) (string, time.Time) { return d.ID, d.Created })
 		}
+	case *parted[Share]:
+		inBoth(p, func(s *Share) (string, time.Time) { return s.ID, s.Created })
 	case *parted[Grant]:
 		p.result = new(*cmp.Or(p.held, p.found))
 		if p.result.Policies = m.mergeAttached(sidesOf(p, func(g *Grant) []string { return g.Policies })); len(p.result.Policies) == 0 {

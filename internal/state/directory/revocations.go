@@ -39,8 +39,9 @@ func RoleTarget(name string) Target { return Target("role:" + strings.ToLower(na
 // PolicyTarget is the sessions that name a managed policy in PolicyArns, but not those chained from them.
 func PolicyTarget(name string) Target { return Target("policy:" + strings.ToLower(name)) }
 
-// Revoke ends the target's sessions issued so far.
+// Revoke ends the target's sessions issued so far, and its share links.
 func (tx *Tx) Revoke(target Target) {
+	tx.EndShares(target)
 	Revocations.Put(tx, &Revocation{Target: target, Version: tx.version, At: tx.Now})
 }
 

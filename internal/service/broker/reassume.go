@@ -1,0 +1,50 @@
+package broker
+
+import (
+	"context"
+	"strings"
+
+	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/state/session"
+)
+
+// signInActions are those by which each kind of provider's identities take a role.
+var signInActions = map[string]string{
+	"oidc": "sts:AssumeRoleWithWebIdentity", "saml": "sts:AssumeRoleWithSAML", "ldap": "sts:AssumeRoleWithLDAPIdentity",
+	"certificate": "sts:AssumeRoleWithCertificate", "webhook": "sts:AssumeRoleWithCustomToken",
+}
+
+// MayAssumeAgain reports whether the user or identity behind a role's session could take that role now, in one
+// step and on what the session knows: with no external ID and no MFA code. It issues and records nothing.
+func (b *Broker) MayAssumeAgain(ctx context.Context, call *authz.Call, holder *authn.Principal) (bool, error) {
+	view, s := holder.View, holder.Session
+	resource := view.IAMARN("role/" + s.RoleName)
+	if holder.Role != nil {
+		resource = view.RoleARN(holder.Role)
+	}
+	may := func(caller *authn.Principal, action string) (bool, error) {
+		o, err := b.newOrder(call, caller, session.AssumedRole, &Ask{SessionName: s.Name, Tags: s.Tags, SourceIdentity: s.SourceIdentity})
+		if err != nil {
+			return false, err
+		}
+		o.role = holder.Role
+		decision, err := b.Decider.Evaluate(ctx, &authz.Request{
+			Call: call, Principal: caller, Action: action, Also: o.labelActions(), Resource: resource, Keys: o,
+			Role: &authz.Role{Name: s.RoleName, Record: holder.Role, Outside: holder.Role == nil},
+		})
+		return decision.Allowed, err
+	}
+	for kind, action := range signInActions {
+		if holder.Key == nil && strings.HasPrefix(holder.Identity.ProviderARN, view.IAMARN(kind+"-provider/")) {
+			if allowed, err := may(authn.ForApplicant(view, holder.Identity), action); allowed || err != nil {
+				return allowed, err
+			}
+		}
+	}
+	origin, err := b.signerOf(holder)
+	if err != nil {
+		return false, err
+	}
+	return may(origin, assumeRole)
+}
