@@ -151,6 +151,9 @@ func (d *Decider) recordRefusal(call *Call, event *audit.Event, err error) {
 	if provider := authn.FailedAt(err); provider != "" {
 		call.Provider, event.Origin.Provider = provider, provider
 	}
+	if origin, ended := authn.EndedOrigin(err); ended && event.Principal == "" {
+		event.Origin = origin
+	}
 	refusal := apierr.From(err)
 	reason := refusal.Message
 	if refusal.Cause != nil {
