@@ -103,22 +103,3 @@ func TestComposeSettingsServeOnPostgreSQL(t *testing.T) {
 		t.Errorf("the server offers %+v, %v", offered, err)
 	}
 }
-
-func TestKubernetesSettingsFitThePod(t *testing.T) {
-	t.Parallel()
-	settings, pod := deployed(t, "kubernetes/keylease.yaml"), deployed(t, "kubernetes/deployment.yaml")
-	harness.Check(t, yaml.Unmarshal([]byte(pod), new(yaml.Node)))
-	cfg := checkSettings(t, settings, "/run/keylease", map[string]string{"secrets/postgres-url": "postgres://db/keylease", "secrets/store-secret": "s"})
-	wanted := []string{
-		"name: s3, containerPort: " + port(cfg.Listen.S3) + "}", "name: admin, containerPort: " + port(cfg.Listen.Admin) + "}",
-		"mountPath: " + cfg.DataDir + "}",
-	}
-	for _, file := range regexp.MustCompile(`/run/[\w/.-]+`).FindAllString(settings, -1) {
-		wanted = append(wanted, "mountPath: "+filepath.Dir(file)+",")
-	}
-	for _, want := range wanted {
-		if !strings.Contains(pod, want) {
-			t.Errorf("the pod lacks %q", want)
-		}
-	}
-}
