@@ -49,7 +49,10 @@ func TestTagsInCreateBucket(t *testing.T) {
 	g.want(g.do(blue, "PUT /fresh", tags("blue")), "200")
 	g.want(g.do(g.Admin, "PUT /fresh", tags("red")), "BucketAlreadyOwnedByYou")
 	g.want(g.do(g.Admin, "GET /fresh?tagging", ""), "200", "<Value>blue</Value>")
-	g.want(g.do(g.Admin, "GET /v20180820/tags/arn:aws:s3:::fresh", "", "X-Amz-Account-Id: 000000000000"), "MethodNotAllowed")
+	control := g.do(g.Admin, "GET /v20180820/tags/arn:aws:s3:::fresh", "", "X-Amz-Account-Id: 000000000000")
+	if !strings.Contains(control.body, "<ErrorResponse><Error><Code>MethodNotAllowed</Code>") {
+		t.Errorf("S3 Control's clients find no code in %s", control.body)
+	}
 }
 
 func TestInvalidRangeTellsTheSize(t *testing.T) {

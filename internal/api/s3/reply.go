@@ -31,6 +31,14 @@ type errorDocument struct {
 	RequestID string    `xml:"RequestId"`
 }
 
+// controlError is S3 Control's error body. Its clients find no code in S3's.
+type controlError struct {
+	XMLName   xml.Name `xml:"ErrorResponse"`
+	Code      string   `xml:"Error>Code"`
+	Message   string   `xml:"Error>Message"`
+	RequestID string   `xml:"RequestId"`
+}
+
 // element is an XML element that holds only text.
 type element struct {
 	XMLName xml.Name
@@ -71,6 +79,10 @@ func (x *exchange) fail(err error) {
 		document.add("AWSAccessKeyId", x.call.AccessKeyID)
 		document.add("StringToSign", mismatch.StringToSign)
 		document.add("CanonicalRequest", mismatch.CanonicalRequest)
+	}
+	if errors.Is(err, s3op.ErrControlAPI) {
+		x.replyXML(refusal.Status, controlError{Code: refusal.Code, Message: refusal.Message, RequestID: x.call.ID})
+		return
 	}
 	x.replyError(refusal.Status, document)
 }

@@ -19,12 +19,14 @@ func TestTerraform(t *testing.T) {
 	if _, err := exec.LookPath("terraform"); err != nil {
 		t.Skip(err)
 	}
-	if _, err := os.Stat(plugins + "/registry.terraform.io/hashicorp/aws/5.100.0"); err != nil {
+	if _, err := os.Stat(plugins + "/registry.terraform.io/hashicorp/aws"); err != nil {
 		t.Skipf("set KEYLEASE_TERRAFORM_PLUGINS to a directory from `terraform providers mirror`: %v", err)
 	}
 	server := harness.Start(t, "")
 	states, admin := server.Bucket(t), server.S3(server.Admin)
 	terraform := harness.NewTool(t, "terraform", server.ClientEnv(server.Admin)...).With("CHECKPOINT_DISABLE=1", "TF_CLI_ARGS=-no-color", "GOGC=400")
+	// Version 6 of the provider asks for a bucket's tags at ACCOUNT.HOST, which a site's DNS would resolve.
+	terraform = terraform.With("HTTP_PROXY=" + server.S3URL)
 	harness.Check(t, os.CopyFS(terraform.Home, os.DirFS("testdata/terraform")))
 	terraform.Run(t, "init", "-plugin-dir", plugins, "-backend-config", "bucket="+states)
 

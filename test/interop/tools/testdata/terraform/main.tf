@@ -1,6 +1,6 @@
 terraform {
   required_providers {
-    aws = { source = "hashicorp/aws", version = "5.100.0" }
+    aws = { source = "hashicorp/aws", version = ">= 5.100.0" }
   }
   backend "s3" {
     key            = "state"
