@@ -14,6 +14,8 @@ type S3 struct {
 	Domains         []string `yaml:"domains"` // in lower case
 	SignatureV2     bool     `yaml:"signature_v2"`
 	IgnoreACLGrants bool     `yaml:"ignore_acl_grants"`
+	// ListVisibleBuckets shows a caller who may not list all buckets those that it can enter.
+	ListVisibleBuckets bool `yaml:"list_visible_buckets"`
 }
 
 // SetDefaults implements strictyaml.Defaulter.

@@ -35,10 +35,11 @@ func (s *wiring) addGateway(context.Context) error {
 		routes[i].Gate = s.capacity.Gate(settings.Name)
 	}
 	limit := cfg.Limits.PerIdentity
+	router := backend.NewRouter(routes)
 	s.gateway = s3.New(s3.Config{
-		Authenticator: s.authenticator, Decider: s.decider, Directory: s.directory, Backends: backend.NewRouter(routes),
+		Authenticator: s.authenticator, Decider: s.decider, Directory: s.directory, Backends: router, Locks: s.locks,
 		Domains: cfg.S3.Domains, AllowSignatureV2: cfg.S3.SignatureV2, IgnoreACLGrants: cfg.S3.IgnoreACLGrants,
-		Account: cfg.AccountID, Region: cfg.Region,
+		Account: cfg.AccountID, Region: cfg.Region, ListVisibleBuckets: cfg.S3.ListVisibleBuckets,
 		SpoolDir: cfg.DataDir, StallTimeout: cfg.Limits.StallTimeout, Log: s.Log,
 		Budgets: s3.Budgets{Signed: s.capacity.Signed, Unsigned: s.capacity.Unsigned, Spool: s.capacity.Spool, Identities: s.capacity.Identities},
 		PerIdentity: quota.Rates{

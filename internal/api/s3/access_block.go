@@ -4,6 +4,7 @@ import (
 	"encoding/xml"
 	"net/http"
 
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/state/directory"
 )
@@ -45,6 +46,11 @@ func (x *exchange) putAccessBlock() error {
 		return apierr.New(http.StatusBadRequest, "MalformedXML", "%s may hold only BlockPublicAcls, IgnorePublicAcls, "+
 			"BlockPublicPolicy and RestrictPublicBuckets, each true or false.", accessBlockRoot)
 	}
+	if !document.RestrictPublicBuckets {
+		if err := x.authorizeLifting(); err != nil {
+			return err
+		}
+	}
 	return x.changeAccess(http.StatusOK, func(tx *directory.Tx) error {
 		directory.AccessBlocks.Put(tx, &directory.AccessBlock{
 			Bucket: x.req.Bucket, BlockACLs: document.BlockPublicAcls, IgnoreACLs: document.IgnorePublicAcls,
@@ -55,8 +61,24 @@ func (x *exchange) putAccessBlock() error {
 }
 
 func (x *exchange) deleteAccessBlock() error {
+	if err := x.authorizeLifting(); err != nil {
+		return err
+	}
 	return x.changeAccess(http.StatusNoContent, func(tx *directory.Tx) error {
 		directory.AccessBlocks.Delete(tx, x.req.Bucket)
 		return nil
 	})
+}
+
+// authorizeLifting treats the end of a block that holds back a public policy as making the bucket public.
+func (x *exchange) authorizeLifting() error {
+	block, stored := directory.AccessBlocks.Get(x.principal.View, x.req.Bucket), x.storedPolicy()
+	if block == nil || !block.Restrict || stored == nil {
+		return nil
+	}
+	compiled, err := stored.Document.Compiled(policy.Bucket)
+	if err != nil || !compiled.IsPublic() {
+		return err
+	}
+	return x.authorizeExposure()
 }

@@ -1,7 +1,6 @@
 package s3
 
 import (
-	"context"
 	"errors"
 	"net/http"
 
@@ -22,13 +21,17 @@ func (x *exchange) createBucket() error {
 	if err != nil {
 		return err
 	}
-	if err := x.refuseRetagging(); err != nil {
+	unlock, err := x.lockBucket()
+	if err != nil {
 		return err
 	}
-	if x.orphan.exists() {
-		if err := x.dropAccess(x.orphan); err != nil {
-			return err
-		}
+	defer unlock()
+	maker, err := x.clearName()
+	if err != nil {
+		return err
+	}
+	if err := x.refuseRetagging(); err != nil {
+		return err
 	}
 	x.attachDocument(document)
 	resp, err := x.send()
@@ -39,6 +42,9 @@ func (x *exchange) createBucket() error {
 	x.copyHeaders(resp.Header)
 	if resp.Status >= http.StatusBadRequest {
 		return x.relayError(resp)
+	}
+	if err := x.claim(maker); err != nil {
+		return err
 	}
 	if err := x.tagNewBucket(); err != nil {
 		return err
@@ -73,27 +79,44 @@ func (x *exchange) findOrphanedPolicy() error {
 	if !stored.exists() {
 		return nil
 	}
+	free, err := x.isFreeName()
+	if free {
+		x.orphan = stored
+	}
+	return err
+}
+
+// isFreeName reports whether the store has no bucket of the request's name.
+func (x *exchange) isFreeName() (bool, error) {
 	// The answer to a HEAD has no code, which alone tells the store's 404 from a proxy's.
 	resp, err := x.ask("GetBucketLocation", http.MethodGet, s3op.Object{Bucket: x.req.Bucket}, "location")
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer resp.Body.Close()
-	switch {
-	case x.errorCode(resp) == errNoSuchBucket.Code:
-		x.orphan = stored
-	case resp.Status != http.StatusOK:
-		return x.storeFailure("looking for a bucket", statusError(resp.Status))
+	switch code := x.errorCode(resp); {
+	case code == errNoSuchBucket.Code || code == "InvalidBucketName":
+		return true, nil
+	case resp.Status > http.StatusForbidden:
+		return false, x.storeFailure("looking for a bucket", statusError(resp.Status))
 	}
-	return nil
+	return false, nil // it is there, though perhaps in another region or under another of the store's users
 }
 
 func (x *exchange) deleteBucket() error {
-	stored := x.accessIn(x.principal.View)
-	if stored.exists() {
-		// A hang-up must not part the bucket's end from its policy's.
-		x.r = x.r.WithContext(context.WithoutCancel(x.r.Context()))
+	unlock, err := x.lockBucket()
+	if err != nil {
+		return err
 	}
+	defer unlock()
+	view, err := x.Directory.View()
+	if err != nil {
+		return err
+	}
+	if err := x.requireSameOwner(view.OwnerOf(x.req.Bucket)); err != nil {
+		return err
+	}
+	stored := x.accessIn(view)
 	resp, err := x.send()
 	if err != nil {
 		return err
@@ -112,11 +135,15 @@ type bucketAccess struct {
 	policy *directory.BucketPolicy
 	block  *directory.AccessBlock
 	cors   *directory.CORS
+	owner  *directory.BucketOwner
 }
 
 func (x *exchange) accessIn(view *directory.View) bucketAccess {
 	name := x.req.Bucket
-	return bucketAccess{directory.BucketPolicies.Get(view, name), directory.AccessBlocks.Get(view, name), directory.BucketCORS.Get(view, name)}
+	return bucketAccess{
+		directory.BucketPolicies.Get(view, name), directory.AccessBlocks.Get(view, name),
+		directory.BucketCORS.Get(view, name), directory.BucketOwners.Get(view, name),
+	}
 }
 
 func (a bucketAccess) exists() bool { return a != bucketAccess{} }
@@ -124,12 +151,17 @@ func (a bucketAccess) exists() bool { return a != bucketAccess{} }
 // dropAccess spares records other than those seen, which may belong to a newer bucket.
 func (x *exchange) dropAccess(seen bucketAccess) error {
 	return x.Directory.Update(x.r.Context(), func(tx *directory.Tx) error {
-		if current := x.accessIn(tx.View); current.exists() && current != seen {
+		current := x.accessIn(tx.View)
+		if current.owner == seen.owner && seen.owner != nil {
+			seen = current // the bucket is the same, and what its owner has added meanwhile must not outlive it
+		}
+		if current.exists() && current != seen {
 			return errAccessChanged
 		}
 		directory.BucketPolicies.Delete(tx, x.req.Bucket)
 		directory.AccessBlocks.Delete(tx, x.req.Bucket)
 		directory.BucketCORS.Delete(tx, x.req.Bucket)
+		directory.BucketOwners.Delete(tx, x.req.Bucket)
 		return nil
 	})
 }

@@ -55,14 +55,17 @@ func (x *exchange) putBucketPolicy() error {
 	if err != nil {
 		return apierr.New(http.StatusBadRequest, "MalformedPolicy", "%v", err)
 	}
-	if err := x.requireBucket(); err != nil {
-		return err
+	if parsed.IsPublic() {
+		if err := x.authorizeExposure(); err != nil {
+			return err
+		}
 	}
-	err = x.Directory.Update(x.r.Context(), func(tx *directory.Tx) error {
+	confined := !x.mayExpose()
+	err = x.updateAccess(func(tx *directory.Tx) error {
 		if block := directory.AccessBlocks.Get(tx.View, x.req.Bucket); block != nil && block.BlockPolicy && parsed.IsPublic() {
 			return apierr.AccessDenied("The policy is public, which the bucket's BlockPublicPolicy setting forbids; name its principals.")
 		}
-		directory.BucketPolicies.Put(tx, &directory.BucketPolicy{Bucket: x.req.Bucket, Document: tx.Bind(directory.NewDocument(parsed))})
+		directory.BucketPolicies.Put(tx, &directory.BucketPolicy{Bucket: x.req.Bucket, Document: tx.Bind(directory.NewDocument(parsed)), Confined: confined})
 		return nil
 	})
 	if err == nil {
@@ -80,14 +83,38 @@ func (x *exchange) deleteBucketPolicy() error {
 	})
 }
 
-// changeAccess changes what the directory holds for a bucket that exists.
+// changeAccess is updateAccess with an answer.
 func (x *exchange) changeAccess(status int, change func(*directory.Tx) error) error {
-	if err := x.requireBucket(); err != nil {
-		return err
-	}
-	err := x.Directory.Update(x.r.Context(), change)
+	err := x.updateAccess(change)
 	if err == nil {
 		x.client.writeHeader(status)
 	}
 	return err
+}
+
+// updateAccess changes what the directory holds for a bucket that exists.
+func (x *exchange) updateAccess(change func(*directory.Tx) error) error {
+	if err := x.requireBucket(); err != nil {
+		return err
+	}
+	return x.Directory.Update(x.r.Context(), func(tx *directory.Tx) error {
+		if err := x.requireSameOwner(tx.OwnerOf(x.req.Bucket)); err != nil {
+			return err
+		}
+		return change(tx)
+	})
+}
+
+// authorizeExposure decides the request again, now that it is known to make the bucket public.
+func (x *exchange) authorizeExposure() error {
+	x.req.MakesPublic = true
+	return x.authorize()
+}
+
+// mayExpose reports whether the request would be allowed if it made the bucket public.
+func (x *exchange) mayExpose() bool {
+	defer func(was bool) { x.req.MakesPublic = was }(x.req.MakesPublic)
+	x.req.MakesPublic = true
+	// An outside authorizer is not told of it, so there is no need to ask again.
+	return x.Decider.Outside != nil || x.allows(&x.question.request)
 }

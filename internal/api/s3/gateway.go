@@ -24,6 +24,7 @@ import (
 	"github.com/keylease/keylease/internal/base/cache"
 	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/lock"
 )
 
 const defaultStallTimeout = 2 * time.Minute
@@ -34,12 +35,15 @@ type Config struct {
 	Decider       *authz.Decider
 	Directory     *directory.Directory
 	Backends      *backend.Router
+	Locks         *lock.Locks
 	// Domains, in lower case, are those under which a host names a bucket.
 	Domains          []string
 	AllowSignatureV2 bool
 	IgnoreACLGrants  bool
-	Account, Region  string
-	Budgets          Budgets
+	// ListVisibleBuckets shows a caller who may not list all buckets those that it can enter.
+	ListVisibleBuckets bool
+	Account, Region    string
+	Budgets            Budgets
 	// PerIdentity are the limits of a caller for whom the directory has none.
 	PerIdentity quota.Rates
 	// SpoolDir holds large browser uploads while their length is found.
@@ -197,6 +201,9 @@ func (x *exchange) serveOperation() error {
 	}
 	if x.req.Deletes != nil {
 		return x.deleteObjects()
+	}
+	if x.req.Op.Scope == s3op.OnService && x.showsVisibleBuckets() {
+		return x.listVisibleBuckets()
 	}
 	if err := x.authorize(); errors.Is(err, errNothingToDelete) {
 		x.client.writeHeader(http.StatusNoContent)

@@ -64,7 +64,7 @@ func (x *exchange) attachBody(body *sigv4.Body) error {
 		}
 	}
 	x.upstream.ContentLength, x.upstream.PayloadSHA256 = body.Length, body.SHA256
-	x.upstream.Body = body
+	x.upstream.Body = x.keptToBucket(body)
 	if body.TrailerName != "" {
 		x.upstream.Trailer = &backend.Trailer{Name: body.TrailerName, Value: body.TrailerValue}
 	}
@@ -96,6 +96,9 @@ func (x *exchange) readDocument() ([]byte, error) {
 	}
 	if err == nil {
 		err = x.req.Op.CheckDocument(document)
+	}
+	if err == nil && x.req.Op.Name != "CreateBucket" {
+		err = x.requireSameOwner(x.Directory.LatestOwnerOf(x.req.Bucket))
 	}
 	return document, err
 }

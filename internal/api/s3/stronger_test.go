@@ -89,7 +89,7 @@ func TestOrdinaryRequestsMakeOneOfTheStore(t *testing.T) {
 		g.put("small", "1")
 		g.put("large", string(pattern(200_000)))
 		g.wantObject("small", "1")
-	}); n != 5 {
+	}); n != 5+1 { // CreateBucket first looks whether the name is free
 		t.Errorf("5 requests became %d", n)
 	}
 }

@@ -77,6 +77,8 @@ type evaluation struct {
 	region  string
 	// supposed, in a simulation, stands in for the bucket's policy.
 	supposed []authn.NamedPolicy
+	// terse leaves a denial unexplained, which is much quicker.
+	terse bool
 	// keyPosedAsSession says that a policy has read a session's condition key from a long-term key.
 	keyPosedAsSession bool
 	// err is a failure to read a policy or a key. Either may hide a Deny, so it overrides any decision.
@@ -237,7 +239,11 @@ func (e *evaluation) consultBucket() finding {
 	if stored == nil || e.req.BucketIsGone {
 		return finding{}
 	}
-	return e.consultDocument(BucketLayer, "the policy of bucket "+stored.Bucket, stored.Document, policy.Bucket)
+	found := e.consultDocument(BucketLayer, "the policy of bucket "+stored.Bucket, stored.Document, policy.Bucket)
+	if stored.Confined && found.Effect == policy.Allow && e.exposesData() {
+		return finding{} // its author had no such right to give
+	}
+	return found
 }
 
 func (e *evaluation) isRestricted(bucketPolicy *policy.Policy) bool {
@@ -263,6 +269,9 @@ func (f *finding) decision() Decision {
 
 func (e *evaluation) nearestMiss(layer authn.Layer, policies []authn.NamedPolicy) Decision {
 	decision := Decision{Layer: layer, Reason: "no statement comes near"}
+	if e.terse {
+		return decision
+	}
 	if len(policies) == 0 {
 		decision.Reason = "there is no " + string(layer)
 	}

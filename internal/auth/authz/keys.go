@@ -42,6 +42,8 @@ func (e *evaluation) Lookup(key string) policy.Value {
 		return optional(e.region)
 	case "aws:resourceaccount", "s3:resourceaccount":
 		return policy.One(caller.View.Account())
+	case OwnsBucket, BucketOwner, ExposesData:
+		return e.ownerKey(key)
 	case "aws:viaawsservice":
 		return policy.One("false")
 	case "aws:tokenissuetime", "aws:multifactorauthpresent":

@@ -51,6 +51,7 @@ func (e *evaluation) exposesData() bool {
 // IsTenant reports whether a caller has rights that go by what it owns.
 func IsTenant(caller *authn.Principal) bool {
 	return slices.ContainsFunc(caller.Policies, func(named authn.NamedPolicy) bool {
-		return named.Policy.HasAllow() && slices.Contains(named.Policy.ConditionKeys(), OwnsBucket)
+		keys := named.Policy.ConditionKeys()
+		return named.Policy.HasAllow() && (slices.Contains(keys, OwnsBucket) || slices.Contains(keys, BucketOwner))
 	})
 }

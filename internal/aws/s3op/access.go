@@ -102,6 +102,8 @@ func (a *Access) Condition(key string, now time.Time) []string {
 		return nil
 	case key == "s3:if-match":
 		return optional(a.ifMatch)
+	case key == "keylease:exposesdata" && (a.request.MakesPublic || a.request.Op.feature != "" && a.request.Op.Method == put):
+		return []string{"true"}
 	}
 	return a.request.condition(key, now)
 }

@@ -25,6 +25,8 @@ type Request struct {
 	Deletes *DeleteList
 	// Location is the constraint of a CreateBucket, once its document has been read.
 	Location string
+	// MakesPublic is set by the gateway once it knows that the request would open its bucket to everybody.
+	MakesPublic bool
 
 	account       string
 	ignoresGrants bool

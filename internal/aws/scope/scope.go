@@ -16,6 +16,9 @@ const maxKeyLength = 1024
 // Stores differ in the names they allow; none allows a wildcard or a separator.
 var bucketShape = regexp.MustCompile(`^[\w.-]{1,255}$`)
 
+// IsBucketName reports whether some store might have a bucket of this name.
+func IsBucketName(name string) bool { return bucketShape.MatchString(name) }
+
 // literal keeps IAM from reading a prefix as a pattern or a variable.
 var literal = strings.NewReplacer("*", "${*}", "?", "${?}", "$", "${$}")
 
@@ -37,7 +40,7 @@ type Scope struct {
 // New checks what a user typed. The prefix is taken as a folder, so "reports" does not open "reports-hr/".
 func New(bucket, prefix string, write bool) (Scope, error) {
 	switch {
-	case !bucketShape.MatchString(bucket):
+	case !IsBucketName(bucket):
 		return Scope{}, errors.New("the bucket must be one bucket's name, with no s3://, slash or wildcard")
 	case strings.HasPrefix(prefix, "/"):
 		return Scope{}, errors.New("the prefix must not start with a slash; leave it out for the whole bucket")

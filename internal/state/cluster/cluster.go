@@ -15,7 +15,6 @@ package cluster
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -59,7 +58,7 @@ type Member struct {
 
 // Join takes a first lease and keeps renewing it until Leave.
 func Join(ctx context.Context, cfg Config) (*Member, error) {
-	m := &Member{Config: cfg, db: cfg.Directory.DB, id: rand.Text(), syncTimeout: cfg.Lease, wake: make(chan struct{}, 1)}
+	m := &Member{Config: cfg, db: cfg.Directory.DB, id: database.NewNodeID(), syncTimeout: cfg.Lease, wake: make(chan struct{}, 1)}
 	m.self = database.Node{ID: m.id, Name: cfg.Name, Release: cfg.Release, Started: time.Now(), Lease: cfg.Lease, Grace: cfg.Grace}
 	if err := cmp.Or(m.dropPredecessor(ctx), m.renew(ctx, firstRenewalTimeout)); err != nil {
 		return nil, fmt.Errorf("joining the cluster: %w", err)

@@ -2,6 +2,9 @@ package database
 
 import (
 	"context"
+	"crypto/rand"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -18,6 +21,21 @@ type Node struct {
 	Beat int64
 	// Version is the newest change that the node has applied, or 0 if the database has lost that change.
 	Version int64
+}
+
+// laterRelease begins the id of every node but those of the first release.
+const laterRelease = "2-"
+
+// NewNodeID returns an id for a node that is starting.
+func NewNodeID() string { return laterRelease + rand.Text() }
+
+// HasFirstRelease reports whether a node of the first release may be serving. It would stop at a new kind of record.
+func (d *DB) HasFirstRelease(ctx context.Context) (bool, error) {
+	if !d.Shared() {
+		return false, nil
+	}
+	nodes, err := d.Nodes(ctx)
+	return slices.ContainsFunc(nodes, func(n Node) bool { return !strings.HasPrefix(n.ID, laterRelease) }), err
 }
 
 // lease_ms includes the grace, so that a release which knows none waits for both.

@@ -89,7 +89,7 @@ func (tx *Tx) Rebind(was, now *Entity) {
 	}
 	for _, stored := range slices.Collect(bucketByCaller.Of(tx.View, was.Name)) {
 		if document := stored.Document.withCallers(follow); document != stored.Document {
-			BucketPolicies.Put(tx, &BucketPolicy{Bucket: stored.Bucket, Document: document})
+			BucketPolicies.Put(tx, &BucketPolicy{Bucket: stored.Bucket, Document: document, Confined: stored.Confined})
 		}
 	}
 }

@@ -15,8 +15,10 @@ var BucketOwners = newTable("bucket-owner", exactCase, func(o *BucketOwner) stri
 type BucketOwner struct {
 	Bucket string `json:"bucket"`
 	Owner  Owner  `json:"owner"`
-	// Since tells this record from one of an earlier bucket of the same name.
+	// Since is when the bucket first had an owner.
 	Since time.Time `json:"since"`
+	// MadeHere says that the gateway's key made the bucket, so that the store lists it for as long as it exists.
+	MadeHere bool `json:"made_here,omitempty"`
 }
 
 // Owner is KIND/ID. It holds an id and no name, so it follows a rename, and a later namesake inherits nothing.
@@ -50,12 +52,18 @@ func (v *View) OwnerOf(bucket string) Owner {
 	return ""
 }
 
+// LatestOwnerOf is OwnerOf for a request under way, which a lapsed lease does not end.
+func (d *Directory) LatestOwnerOf(bucket string) Owner { return d.view.Load().OwnerOf(bucket) }
+
 // SetOwner gives a bucket to an owner, or with "" to nobody. It writes nothing if that is so already.
 func (tx *Tx) SetOwner(bucket string, owner Owner) {
-	if owner == "" {
+	switch was := BucketOwners.Get(tx.View, bucket); {
+	case owner == "":
 		BucketOwners.Delete(tx, bucket)
-	} else if tx.OwnerOf(bucket) != owner {
+	case was == nil:
 		BucketOwners.Put(tx, &BucketOwner{Bucket: bucket, Owner: owner, Since: tx.Now})
+	case was.Owner != owner:
+		BucketOwners.Put(tx, &BucketOwner{Bucket: bucket, Owner: owner, Since: was.Since, MadeHere: was.MadeHere})
 	}
 }
 

@@ -72,6 +72,8 @@ type PolicyVersion struct {
 type BucketPolicy struct {
 	Bucket   string    `json:"bucket"`
 	Document *Document `json:"document"`
+	// Confined says that its author could not make the bucket public, so it lets nobody else do that.
+	Confined bool `json:"confined,omitempty"`
 }
 
 // Version returns the version with this number, or nil.
