@@ -171,6 +171,40 @@ paths:
         "200": {description: The findings., content: {application/json: {schema: {$ref: "#/components/schemas/Review"}}}}
         default: {$ref: "#/components/responses/Refusal"}
 
+  /audit/events:
+    get:
+      operationId: SearchAudit
+      summary: Search the archive, or each node's files if there is none. Needs keylease:SearchAudit.
+      parameters:
+        - {name: who, in: query, description: "A user, role, PROVIDER:NAME or access key id.", schema: {type: string}}
+        - {name: bucket, in: query, schema: {type: string}}
+        - {name: key, in: query, description: An object's whole name., schema: {type: string}}
+        - {name: action, in: query, schema: {type: string, example: "s3:Delete*"}}
+        - {name: since, in: query, description: "How long ago, a date or a time.", schema: {type: string, example: 1d}}
+        - {name: until, in: query, description: Like since. Events at that time are included., schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, maximum: 10000}}
+        - {name: progress, in: query, description: 'The answer may then begin with lines {"progress": {"done", "total"}}, and end in an Error despite status 200.', schema: {type: boolean}}
+      responses:
+        "200": {description: The newest matches in order of time., content: {application/json: {schema: {$ref: "#/components/schemas/AuditEvents"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /audit/verification:
+    get:
+      operationId: VerifyAudit
+      summary: Check every file of the archive. Needs keylease:VerifyAudit.
+      parameters:
+        - {name: progress, in: query, description: 'The answer may then begin with lines {"progress": {"done", "total"}}, and end in an Error despite status 200.', schema: {type: boolean}}
+      responses:
+        "200": {description: What was found., content: {application/json: {schema: {$ref: "#/components/schemas/ArchiveReport"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /sessions:
+    get:
+      operationId: ListSessions
+      summary: List live sessions by holder. Needs keylease:ListSessions.
+      parameters: [{name: who, in: query, description: As for SearchAudit., schema: {type: string}}]
+      responses:
+        "200": {description: The newest 10000., content: {application/json: {schema: {$ref: "#/components/schemas/LiveSessions"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+
   /grants:
     get:
       operationId: ListGrants
@@ -251,6 +285,105 @@ components:
         code: {type: string}
         message: {type: string}
         request_id: {type: string}
+    Texts: {type: array, items: {type: string}}
+    AuditEvents:
+      type: object
+      required: [events]
+      properties:
+        events: {type: array, items: {$ref: "#/components/schemas/AuditEvent"}}
+        more: {type: boolean, description: Older events match too.}
+        gaps: {$ref: "#/components/schemas/Texts"}
+    AuditEvent:
+      description: A line of the audit trail, as audit.md describes it.
+      type: object
+      required: [time, request_id, service, outcome]
+      properties:
+        time: {type: string, format: date-time}
+        first_time: {type: string, format: date-time}
+        request_id: {type: string}
+        service: {type: string}
+        operation: {type: string}
+        source: {type: string}
+        user_agent: {type: string}
+        principal: {type: string}
+        access_key_id: {type: string}
+        source_identity: {type: string}
+        action: {type: string}
+        resource: {type: string}
+        target: {type: string}
+        version_id: {type: string}
+        prefix: {type: string}
+        outcome: {type: string}
+        code: {type: string}
+        layer: {type: string}
+        policy: {type: string}
+        reason: {type: string}
+        store_code: {type: string}
+        groups: {$ref: "#/components/schemas/Texts"}
+        roles: {$ref: "#/components/schemas/Texts"}
+        missing_policies: {$ref: "#/components/schemas/Texts"}
+        also: {$ref: "#/components/schemas/Texts"}
+        explicit_deny: {type: boolean}
+        running: {type: boolean}
+        cut_short: {type: boolean}
+        status: {type: integer}
+        bytes_in: {type: integer}
+        bytes_out: {type: integer}
+        duration_us: {type: integer}
+        count: {type: integer}
+        tags: {type: object, additionalProperties: {type: string}}
+        origin:
+          type: object
+          properties: {user: {type: string}, access_key_id: {type: string}, provider: {type: string}, subject: {type: string}, fingerprint: {type: string}}
+        statement:
+          type: object
+          required: [number, line, end_line]
+          properties: {number: {type: integer}, sid: {type: string}, line: {type: integer}, end_line: {type: integer}}
+        issued:
+          type: object
+          required: [access_key_id, expires]
+          properties: {access_key_id: {type: string}, name: {type: string}, expires: {type: string, format: date-time}}
+    ArchiveReport:
+      type: object
+      required: [ok, bucket, public_key, files, events, chains, problems]
+      properties:
+        ok: {type: boolean, description: There are neither problems nor gaps.}
+        bucket: {type: string}
+        public_key: {type: string, description: "Ed25519, in hex."}
+        files: {type: integer}
+        events: {type: integer}
+        chains: {type: integer}
+        expired_before: {type: string, format: date-time}
+        problems:
+          type: array
+          items:
+            type: object
+            required: [kind, file, message]
+            properties: {kind: {type: string, enum: [changed, removed, foreign]}, file: {type: string}, message: {type: string}}
+        omitted: {type: integer}
+        gaps: {$ref: "#/components/schemas/Texts"}
+    LiveSessions:
+      type: object
+      required: [sessions]
+      properties:
+        sessions:
+          type: array
+          items:
+            type: object
+            required: [access_key_id, arn, holder, issued_at, expires_at]
+            properties:
+              access_key_id: {type: string}
+              arn: {type: string}
+              holder: {type: string, description: "The user, or PROVIDER:NAME, with whom its chain began."}
+              role: {type: string}
+              name: {type: string}
+              origin_access_key_id: {type: string}
+              source: {type: string}
+              console: {type: boolean}
+              issued_at: {type: string, format: date-time}
+              expires_at: {type: string, format: date-time}
+        omitted: {type: integer}
+        gaps: {$ref: "#/components/schemas/Texts"}
     RevokeRequest:
       description: Names sessions in exactly one way.
       type: object

@@ -42,6 +42,8 @@ func (a *app) commands() []*cobra.Command {
 		a.revokeCommand(),
 		a.subjectCommand(),
 		a.reviewCommand(),
+		a.auditCommand(),
+		a.sessionsCommand(),
 		group("policy", "Work with policy files", a.policyCheckCommand()),
 		group("grant", "Work with the rights of outside identities", a.grantListCommand()),
 		group("bucket", "Work with buckets", a.bucketUnlockCommand()),

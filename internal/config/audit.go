@@ -14,6 +14,7 @@ type Audit struct {
 	MaxFiles int        `yaml:"max_files"`
 	// Retention is how long the history of changes and sessions is kept.
 	Retention time.Duration `yaml:"retention"`
+	Archive   AuditArchive  `yaml:"archive"`
 }
 
 // ToStdout reports whether File stands for standard output.

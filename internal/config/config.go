@@ -131,6 +131,7 @@ func (c *Config) Validate(r *Report) {
 	c.KMS.settle(c.DataDir)
 	c.settleListeners(r)
 	c.settleBackends(r)
+	c.checkArchiveStore(r)
 	c.checkConsoleClients(r)
 	c.Authorizer.settlePlainNames(r, c.checkProviderNames(r))
 	c.checkCertificatesHaveTLS(r)

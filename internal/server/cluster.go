@@ -23,12 +23,11 @@ func (s *Server) joinCluster(ctx context.Context) (err error) {
 		s.Log.Error("THE BUILT-IN STORE IS NOT SHARED: its objects are on this node alone, and other nodes of this PostgreSQL " +
 			"cluster will not see them. Set backends to a real S3 store before you run a second node")
 	}
-	host, _ := os.Hostname() // only a label
 	idFile := filepath.Join(s.Config.DataDir, nodeFile)
 	// The lock on the data directory shows that the process which wrote this has ended.
 	predecessor, _ := os.ReadFile(idFile) // a first start has none
 	s.member, err = cluster.Join(ctx, cluster.Config{
-		Directory: s.directory, Name: host + " " + s.Config.Listen.S3, Release: s.Version, Log: s.Log,
+		Directory: s.directory, Name: s.nodeName(), Release: s.Version, Log: s.Log,
 		Lease: s.Config.Store.Lease, Grace: s.Config.Store.Grace, Predecessor: string(predecessor),
 	})
 	if err != nil {

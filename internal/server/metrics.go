@@ -19,7 +19,8 @@ import (
 func (s *wiring) addMetrics(context.Context) error {
 	s.decider.Observers = append(s.decider.Observers, s.metrics.Observe)
 	node := &metrics.Node{
-		Version: s.Version, Directory: s.directory, Trail: s.trail, History: s.history, JWTs: s.jwts, Member: s.member, ReloadFailed: s.reloadFailed.Load,
+		Version: s.Version, Directory: s.directory, Trail: s.trail, History: s.history, Archive: s.archive,
+		JWTs: s.jwts, Member: s.member, ReloadFailed: s.reloadFailed.Load,
 		Caches: map[string]*cache.Tally{"session": &s.authenticator.SessionLookups, "key": &s.authenticator.KeyLookups, "jwt": &s.jwts.Lookups},
 	}
 	if provider, ok := s.authenticator.OutsideKeys.(*keystone.Provider); ok {

@@ -88,6 +88,9 @@ var apiCalls = []apiCall{
 	callOf[noBody, wire.AccessFile]("Export", ""),
 	callOf[noBody, wire.GrantList]("ListGrants", ""),
 	callOf[noBody, wire.Review]("Review", ""),
+	callOf[noBody, wire.AuditEvents]("SearchAudit", ""),
+	callOf[noBody, wire.ArchiveReport]("VerifyAudit", ""),
+	callOf[noBody, wire.LiveSessions]("ListSessions", ""),
 	callOf[noBody, wire.Explanation]("Explain", ""),
 	callOf[noBody, wire.DenialPage]("ListDenials", ""),
 	callOf[noBody, wire.Activity]("GetActivity", ""),
@@ -179,7 +182,7 @@ func (api *openAPI) wantType(t *testing.T, where string, described *apiSchema, k
 
 func TestOpenAPIDescribesEveryRoute(t *testing.T) {
 	t.Parallel()
-	api, s := readOpenAPI(t), servertest.Start(t, standIns(t)+"managed_keys: {enabled: true, allow_import: true}")
+	api, s := readOpenAPI(t), servertest.Start(t, standIns(t)+"audit: {archive: {bucket: audit}}\nmanaged_keys: {enabled: true, allow_import: true}")
 	api.wantType(t, "Error", api.Components.Schemas["Error"], reflect.TypeFor[wire.Error]())
 	routes := map[string]admin.Route{}
 	for _, route := range s.AdminRoutes() {

@@ -16,6 +16,8 @@ import (
 	"github.com/keylease/keylease/internal/config"
 	"github.com/keylease/keylease/internal/server/capacity"
 	"github.com/keylease/keylease/internal/server/metrics"
+	"github.com/keylease/keylease/internal/service/archive"
+	"github.com/keylease/keylease/internal/service/auditor"
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/keys"
 	"github.com/keylease/keylease/internal/service/subjects"
@@ -23,6 +25,7 @@ import (
 	"github.com/keylease/keylease/internal/state/cluster"
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/lock"
+	"github.com/keylease/keylease/internal/state/rollcall"
 )
 
 // Options are what a server takes from its surroundings.
@@ -44,6 +47,9 @@ type Server struct {
 	locks        *lock.Locks
 	trail        *audit.Trail
 	history      *audit.History
+	archive      *archive.Archive // nil if there is none
+	records      *auditor.Node
+	roll         *rollcall.Roll
 	metrics      *metrics.Metrics
 	capacity     *capacity.Node
 	journal      *explain.Journal
@@ -65,7 +71,10 @@ func New(ctx context.Context, options Options) (*Server, error) {
 	for _, step := range []func(context.Context) error{
 		s.openState,
 		s.addLocks,
+		s.addRollCall,
+		s.releaseArchives,
 		s.openAudit,
+		s.addRecords,
 		s.addUpkeep,
 		s.divideCapacity,
 		s.listen,

@@ -82,14 +82,17 @@ func (s *Server) lockDataDir() error {
 	return nil
 }
 
-func (s *Server) openAudit(context.Context) error {
+func (s *Server) openAudit(ctx context.Context) error {
+	if err := s.openArchive(ctx); err != nil {
+		return err
+	}
 	out, err := s.openAuditOutput()
 	if err != nil {
 		return fmt.Errorf("opening the audit trail: %w; check audit.file", err)
 	}
-	s.trail = audit.NewTrail(out, s.Log)
+	s.trail = audit.NewTrail(s.archived(out), s.Log)
 	s.onClose(s.trail.Close)
-	s.history = audit.OpenHistory(filepath.Join(s.Config.DataDir, "audit-history"), s.Config.Audit.Retention, s.Now, s.Log)
+	s.history = audit.OpenHistory(filepath.Join(s.Config.DataDir, historyDir), s.Config.Audit.Retention, s.Now, s.Log)
 	s.onClose(s.history.Close)
 	s.trail.KeepHistory(s.history)
 	return nil

@@ -16,7 +16,9 @@ import (
 	"github.com/keylease/keylease/internal/auth/idp/ldap"
 	"github.com/keylease/keylease/internal/auth/idp/oidc"
 	"github.com/keylease/keylease/internal/auth/idp/saml"
+	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/config"
+	"github.com/keylease/keylease/internal/service/auditor"
 	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/keys"
@@ -38,6 +40,8 @@ type wiring struct {
 	ranger        *ranger.Downloader // nil unless Ranger's policies are evaluated here
 	keys          *keys.Service
 	explanations  *explain.Service
+	auditor       *auditor.Service
+	backends      *backend.Router
 	ldap          *ldap.Directories // nil if none is configured
 	saml          *saml.Verifier
 	gateway       http.Handler
@@ -81,6 +85,7 @@ func newWiring(ctx context.Context, node *Server, cfg *config.Config) (*wiring, 
 		s.addKMSRotation,
 		s.addAccessFiles,
 		s.addExplanations,
+		s.addAuditor,
 		s.addLoginOffer,
 		s.addConsole,
 		s.addMetrics,

@@ -43,6 +43,10 @@ type Request struct {
 	Caller *authn.Principal
 	HTTP   *http.Request
 	body   []byte
+
+	answer http.ResponseWriter
+	// begun says that the answer's status has been sent, with a line of progress.
+	begun bool
 }
 
 // Decode reads the body into one of wire's types. An unknown field is refused: it might be a limit
@@ -82,15 +86,15 @@ func New(authenticator *authn.Authenticator, decider *authz.Decider, bodies *quo
 }
 
 func (a *api) serve(w http.ResponseWriter, r *http.Request, route *Route) {
-	req := &Request{Call: a.decider.NewCall(r, authz.Keylease), HTTP: r}
+	req := &Request{Call: a.decider.NewCall(r, authz.Keylease), HTTP: r, answer: w}
 	req.Call.Operation = route.Operation
 	result, err := a.run(w, req, route)
 	if err != nil {
 		a.decider.Refuse(req.Call, req.Caller, err)
-		writeError(w, req.Call, apierr.From(authn.ForQuery(err)))
+		writeError(req.rest(), req.Call, apierr.From(authn.ForQuery(err)))
 		return
 	}
-	writeJSON(w, req.Call, http.StatusOK, result)
+	writeJSON(req.rest(), req.Call, http.StatusOK, result)
 }
 
 func (a *api) run(w http.ResponseWriter, req *Request, route *Route) (result any, err error) {

@@ -44,13 +44,21 @@ func ExplainRoutes(service *explain.Service) []Route {
 	}
 }
 
-// readFilter refuses an unknown parameter, since ignoring one would pass off all denials as the ones asked for.
-func readFilter(req *Request, known ...string) (filter explain.Filter, err error) {
-	values, err := url.ParseQuery(req.HTTP.URL.RawQuery)
+// parameters refuses an unknown one, since ignoring it would pass off everything as what was asked for.
+func (r *Request) parameters(known ...string) (url.Values, error) {
+	values, err := url.ParseQuery(r.HTTP.URL.RawQuery)
 	if err != nil || slices.ContainsFunc(slices.Collect(maps.Keys(values)), func(name string) bool {
 		return len(values[name]) > 1 || !slices.Contains(known, name)
 	}) {
-		return filter, apierr.Validation("%s takes only these query parameters, each once: %s.", req.Call.Operation, strings.Join(known, ", "))
+		return nil, apierr.Validation("%s takes only these query parameters, each once: %s.", r.Call.Operation, strings.Join(known, ", "))
+	}
+	return values, nil
+}
+
+func readFilter(req *Request, known ...string) (filter explain.Filter, err error) {
+	values, err := req.parameters(known...)
+	if err != nil {
+		return filter, err
 	}
 	filter = explain.Filter{
 		Outcome: values.Get("outcome"), Service: values.Get("service"), Who: values.Get("who"),

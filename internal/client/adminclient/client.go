@@ -46,6 +46,16 @@ func (e *Error) Error() string { return e.Code + ": " + e.Message }
 // call sends in, unless it is nil, to a path under /api/v1, and reads the reply into out, unless it is nil.
 // The caller escapes the path. Nothing is retried, since not every call is safe to repeat.
 func (c *Client) call(ctx context.Context, method, path string, in, out any) error {
+	return c.callAndRead(ctx, method, path, in, func(reply *json.Decoder) error {
+		if out == nil {
+			return nil
+		}
+		return reply.Decode(out)
+	})
+}
+
+// callAndRead is call with its own way to read a success, which may yet end in an *Error.
+func (c *Client) callAndRead(ctx context.Context, method, path string, in any, read func(*json.Decoder) error) error {
 	request, err := c.signedRequest(ctx, method, path, in)
 	if err != nil {
 		return err
@@ -60,8 +70,8 @@ func (c *Client) call(ctx context.Context, method, path string, in, out any) err
 		if refusal := new(Error); reply.Decode(refusal) == nil && refusal.Code != "" {
 			return refusal
 		}
-	} else if out == nil || reply.Decode(out) == nil {
-		return nil
+	} else if err := read(reply); err == nil || errors.As(err, new(*Error)) || ctx.Err() != nil {
+		return err
 	}
 	return fmt.Errorf("%s answered HTTP %d, but not as the admin API does; check that KEYLEASE_ADMIN_URL is the admin listener",
 		c.URL, response.StatusCode)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/keylease/keylease/internal/auth/idp/oidc"
 	"github.com/keylease/keylease/internal/base/cache"
+	"github.com/keylease/keylease/internal/service/archive"
 	"github.com/keylease/keylease/internal/state/audit"
 	"github.com/keylease/keylease/internal/state/cluster"
 	"github.com/keylease/keylease/internal/state/directory"
@@ -26,6 +27,9 @@ var (
 	certExpiry   = gauge("keylease_tls_certificate_expiry_timestamp_seconds", "When the listeners' certificate expires.")
 	auditFailing = gauge("keylease_audit_failing", "1 while the audit trail cannot be written.")
 	auditLost    = counter("keylease_audit_lost_events_total", "Audit events dropped because the output could not take them.")
+	backlog      = gauge("keylease_audit_archive_backlog_bytes", "Audit events on this node's disk that wait for the archive.")
+	shipFailing  = gauge("keylease_audit_archive_failing", "1 while the audit archive cannot be shipped.")
+	unarchived   = counter("keylease_audit_archive_lost_events_total", "Audit events left out of the archive for lack of disk.")
 	reloadFailed = gauge("keylease_reload_failed", "1 if the last reload was refused, so that the node runs on older settings.")
 	cacheHits    = counter("keylease_cache_hits_total", "Credentials found in a cache.", "cache")
 	cacheMisses  = counter("keylease_cache_misses_total", "Credentials not found in a cache.", "cache")
@@ -37,6 +41,7 @@ type Node struct {
 	Directory    *directory.Directory
 	Trail        *audit.Trail
 	History      *audit.History
+	Archive      *archive.Archive
 	JWTs         *oidc.Verifier
 	Caches       map[string]*cache.Tally
 	ReloadFailed func() bool
@@ -51,7 +56,7 @@ type Node struct {
 func (*Node) Describe(out chan<- *prometheus.Desc) {
 	for _, f := range []family{
 		buildInfo, ready, stateAge, stateLease, stateVersion, stateForks, jwksAge, rangerAge, keysExpiring,
-		certExpiry, auditFailing, auditLost, reloadFailed, cacheHits, cacheMisses,
+		certExpiry, auditFailing, auditLost, backlog, shipFailing, unarchived, reloadFailed, cacheHits, cacheMisses,
 	} {
 		out <- f.desc
 	}
@@ -62,6 +67,12 @@ func (n *Node) Collect(out chan<- prometheus.Metric) {
 	out <- buildInfo.sample(1, n.Version)
 	out <- auditFailing.sample(oneIf(n.Trail.Failing() || n.History.Failing()))
 	out <- auditLost.sample(float64(n.Trail.Lost()))
+	if n.Archive != nil {
+		bytes, lost, failing := n.Archive.Backlog()
+		out <- backlog.sample(float64(bytes))
+		out <- shipFailing.sample(oneIf(failing))
+		out <- unarchived.sample(float64(lost))
+	}
 	out <- reloadFailed.sample(oneIf(n.ReloadFailed()))
 	for name, lookups := range n.Caches {
 		hits, misses := lookups.Counts()

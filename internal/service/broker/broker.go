@@ -28,6 +28,8 @@ type Broker struct {
 	Authenticator *authn.Authenticator
 	Decider       *authz.Decider
 	Subjects      *subjects.Service
+	// OnIssue, if set, hears of each session that is handed out. It must do no I/O.
+	OnIssue func(Issue)
 
 	// MaxPolicyLength is in characters, and MaxTokenSize in bytes.
 	MaxPolicyLength, MaxTokenSize int

@@ -3,6 +3,7 @@ package broker
 import (
 	"context"
 	"fmt"
+	"net/netip"
 	"time"
 
 	"github.com/keylease/keylease/internal/auth/authn"
@@ -143,5 +144,18 @@ func (b *Broker) decide(ctx context.Context, o *order, req *authz.Request) (*Cre
 	if err := b.Decider.Decide(ctx, req); err != nil {
 		return nil, err
 	}
+	if b.OnIssue != nil {
+		b.OnIssue(Issue{Session: credentials.Session, ARN: credentials.ARN, Caller: o.caller, Creator: creatorName(o.caller), Source: o.call.Source})
+	}
 	return credentials, nil
+}
+
+// Issue is a session, and who asked for it.
+type Issue struct {
+	Session *session.Session
+	ARN     string
+	Caller  *authn.Principal
+	// Creator is the name to which the access key id is bound.
+	Creator string
+	Source  netip.Addr
 }

@@ -135,9 +135,12 @@ func (f *File) rotate() error {
 	return f.open()
 }
 
-func (f *File) name(age int) string {
+func (f *File) name(age int) string { return RotatedName(f.path, age) }
+
+// RotatedName returns the name that a File at path has after so many rotations.
+func RotatedName(path string, age int) string {
 	if age == 0 {
-		return f.path
+		return path
 	}
-	return f.path + "." + strconv.Itoa(age)
+	return path + "." + strconv.Itoa(age)
 }

@@ -19,6 +19,7 @@ type sealed struct {
 var resealers = []resealer{
 	sealedTable[SealingKey]{SealingKeys, func(k *SealingKey) [2]sealed { return [2]sealed{{&k.Material, k.binding()}} }},
 	sealedTable[MFADevice]{MFADevices, func(d *MFADevice) [2]sealed { return [2]sealed{{&d.Seed, d.binding()}} }},
+	sealedTable[Archive]{Archives, func(a *Archive) [2]sealed { return [2]sealed{{&a.Seed, a.binding()}} }},
 	sealedTable[Key]{Keys, func(k *Key) [2]sealed { return [2]sealed{{&k.Secret, k.binding()}, {k.OldSecret, k.binding()}} }},
 }
 
