@@ -97,7 +97,7 @@ func (a *Authenticator) Authenticate(ctx context.Context, sig *sigv4.Signature) 
 	}
 	switch {
 	case sig == nil:
-		return &Principal{Type: Anonymous, UserID: "anonymous", Names: policy.Principal{Anonymous: true}, View: view}, nil
+		return ForAnonymous(view), nil
 	case !sig.SessionToken.IsZero():
 		return a.bySession(view, sig)
 	case session.IsAccessKeyID(sig.AccessKeyID):

@@ -70,6 +70,9 @@ type Request struct {
 	TakesAway func() bool
 	// OpensConsole says that the session is a console's, which operators need while an outside authorizer is down.
 	OpensConsole bool
+
+	// imagined is set only by Imagine.
+	imagined *imagined
 }
 
 // Need is how much a request asks of policy.

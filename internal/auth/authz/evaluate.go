@@ -44,6 +44,9 @@ func (d *Decider) Evaluate(ctx context.Context, req *Request) (Decision, error) 
 	}
 	e := &evaluation{req: req, outside: d.Outside, region: d.Region}
 	e.query = policy.Request{Resource: req.Resource, Everywhere: req.Everywhere, Principal: &req.Principal.Names, Context: e}
+	if req.imagined != nil {
+		req.imagined.enter(e)
+	}
 
 	main := e.decide(ctx, req.Action, req.Need)
 	for _, action := range req.Also {
@@ -274,6 +277,9 @@ func (e *evaluation) nearestMiss(layer authn.Layer, policies []authn.NamedPolicy
 	}
 	if len(policies) == 0 {
 		decision.Reason = "there is no " + string(layer)
+	}
+	if e.req.imagined != nil {
+		return decision // nobody reads why
 	}
 	// A key that cannot be read here only makes the explanation poorer.
 	defer func(before error) { e.err = before }(e.err)

@@ -113,7 +113,7 @@ func (d *Decision) describe(event *audit.Event) {
 	event.Action, event.Layer, event.Explicit = d.Action, string(d.Layer), d.Explicit
 	event.Policy, event.Reason = d.Policy.Name, clip(d.Reason, maxReasonLength)
 	if s := d.Statement; s != nil {
-		event.Statement = audit.Statement{Number: s.Index + 1, Sid: s.Sid, Line: s.Line, EndLine: s.EndLine}
+		event.Statement = PlaceOf(s)
 		event.Document = d.Policy.Policy.Document()
 	}
 }

@@ -16,6 +16,17 @@ func Simulate(ctx context.Context, caller *authn.Principal, query policy.Request
 	return e.decide(ctx, query.Action, Grant)
 }
 
+// StandingKey is CallerKey with the keys that the directory and a caller's provider give a request on a bucket.
+func StandingKey(caller *authn.Principal, now time.Time, bucket, key string) policy.Value {
+	switch {
+	case isServiceKey(key):
+		return CallerKey(caller, now, key)
+	case key == OwnsBucket || key == BucketOwner || key == ExposesData:
+		return (&evaluation{req: &Request{Principal: caller, Bucket: bucket}}).ownerKey(key)
+	}
+	return identityKey(caller.Identity, key)
+}
+
 // CallerKey returns the value of a lower-case condition key that depends on the caller alone.
 func CallerKey(caller *authn.Principal, now time.Time, key string) policy.Value {
 	value, _ := callerKey(caller, now, key)

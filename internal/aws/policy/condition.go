@@ -30,7 +30,7 @@ func (c *condition) holds(req *Request, effect Effect) bool {
 		return effect == Allow
 	}
 	if value.unknown || c.hasUnknownVariable(req) {
-		return effect == Deny
+		return (effect == Deny) != req.Hopeful
 	}
 	count := value.count()
 	if c.family == nullFamily {

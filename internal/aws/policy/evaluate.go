@@ -118,8 +118,9 @@ func (s *Statement) coversResource(q *query) bool {
 	for i := range s.resources {
 		resource := &s.resources[i]
 		if resource.hasUnknownVariable(q.Request) {
-			// It is taken to match only where that narrows rights.
-			if s.notResource == (s.Effect == Allow) && resource.mightMatch(&q.resource) {
+			// It is taken to match only where that narrows rights, or in a Hopeful request widens them.
+			narrows := s.notResource == (s.Effect == Allow)
+			if narrows && !q.Hopeful && resource.mightMatch(&q.resource) || !narrows && q.Hopeful && resource.couldMatch(&q.resource, q.Request) {
 				return !s.notResource
 			}
 			continue

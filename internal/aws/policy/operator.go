@@ -19,6 +19,7 @@ type operator struct {
 	negated    bool
 	quantifier quantifier
 	ifExists   bool
+	spelled    string // as written
 }
 
 type family uint8

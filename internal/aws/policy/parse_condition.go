@@ -26,6 +26,7 @@ func (s *statementParser) conditions() error {
 			s.out.inert = true
 			continue
 		}
+		op.spelled = name.Text
 		tests := block.child(name.Text, member.Value)
 		if len(tests.Members) == 0 {
 			return tests.errorf("%s must be an object of condition keys and their values, with at least one", name.Text)

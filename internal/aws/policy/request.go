@@ -19,6 +19,8 @@ type Request struct {
 	// Everywhere, in place of Resource, asks about all resources of the action's service at once. An Allow
 	// must cover them all, and a Deny applies if it might cover one.
 	Everywhere bool
+	// Hopeful takes each Unknown value to be whatever helps the caller. No real request may set it.
+	Hopeful bool
 }
 
 // Principal is the caller.

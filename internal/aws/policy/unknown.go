@@ -6,6 +6,9 @@ import "strings"
 // to hold in a Deny and to fail in an Allow, so that it can only narrow rights.
 func Unknown() Value { return Value{unknown: true} }
 
+// IsUnknown reports whether the value came from Unknown.
+func (v Value) IsUnknown() bool { return v.unknown }
+
 func (p *pattern) hasUnknownVariable(req *Request) bool {
 	for i := range p.parts {
 		if p.parts[i].kind == variable && req.lookup(p.parts[i].key).unknown {

@@ -60,6 +60,17 @@ type Operation struct {
 	read                  func(*Request, []byte) ([]byte, error)
 }
 
+// OperationFor returns the name of the first operation that needs an action, or "".
+func OperationFor(action string) string {
+	for _, op := range table {
+		// HeadBucket shows no key, so it is not what a question about listing means.
+		if (op.action == action || op.versionAction == action) && op.Method != http.MethodHead {
+			return op.Name
+		}
+	}
+	return ""
+}
+
 // shape is all that chooses an operation.
 type shape struct {
 	method   string
