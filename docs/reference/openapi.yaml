@@ -205,6 +205,17 @@ paths:
         "200": {description: The newest 10000., content: {application/json: {schema: {$ref: "#/components/schemas/LiveSessions"}}}}
         default: {$ref: "#/components/responses/Refusal"}
 
+  /who-can:
+    get:
+      operationId: WhoCan
+      summary: List everyone who can take an S3 action on a bucket or object. Needs keylease:ListAccess.
+      parameters:
+        - {name: action, in: query, required: true, description: "Such as s3:GetObject.", schema: {type: string}}
+        - {name: resource, in: query, required: true, description: "s3://BUCKET or s3://BUCKET/KEY. For a listing, KEY is the prefix.", schema: {type: string}}
+      responses:
+        "200": {description: Every way to the access., content: {application/json: {schema: {$ref: "#/components/schemas/WhoCan"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+
   /grants:
     get:
       operationId: ListGrants
@@ -496,6 +507,28 @@ components:
         line: {type: integer}
         message: {type: string}
         fix: {type: string}
+    WhoCan:
+      type: object
+      required: [action, resource, principals]
+      properties:
+        action: {type: string}
+        resource: {type: string}
+        principals: {type: array, items: {$ref: "#/components/schemas/Way"}}
+        notes: {type: array, items: {type: string}, description: What the list may lack.}
+    Way:
+      type: object
+      required: [kind, name, arn, layer]
+      properties:
+        kind: {type: string, description: "public, role, user, provider, grant, subject or key. Later releases may add kinds."}
+        name: {type: string}
+        arn: {type: string, description: "A key has its owner's, a grant its provider's, and the public has *."}
+        via: {type: array, items: {type: string}, description: "The roles to assume, in order."}
+        layer: {type: string}
+        policy: {type: string}
+        statement: {type: integer, description: From 1.}
+        sid: {type: string}
+        line: {type: integer}
+        conditions: {type: array, items: {type: string}, description: 'Each begins with "if" or "unless".'}
     AccessFile:
       type: object
       required: [text]

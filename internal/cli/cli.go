@@ -42,6 +42,7 @@ func (a *app) commands() []*cobra.Command {
 		a.revokeCommand(),
 		a.subjectCommand(),
 		a.reviewCommand(),
+		a.whoCanCommand(),
 		a.auditCommand(),
 		a.sessionsCommand(),
 		group("policy", "Work with policy files", a.policyCheckCommand()),

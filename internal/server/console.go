@@ -7,7 +7,6 @@ import (
 
 	"github.com/keylease/keylease/internal/api/console"
 	"github.com/keylease/keylease/internal/api/console/sso"
-	"github.com/keylease/keylease/internal/service/simulate"
 	"github.com/keylease/keylease/internal/state/database"
 )
 
@@ -23,7 +22,7 @@ func (s *wiring) addConsole(context.Context) error {
 	host, _ := os.Hostname() // only a label
 	cfg := console.Config{
 		Broker: s.broker, IAM: s.iamService(), Keys: s.keys, Explain: s.explanations, Log: s.Log, Bodies: s.capacity.Admin,
-		Simulator: &simulate.Simulator{Authenticator: s.authenticator, Decider: s.decider},
+		Simulator: s.simulator(),
 		Access:    s.accessFiles(), Review: s.reviews(),
 		SSO: clients, Admit: s.sts.Admit, SessionLifetime: settings.SessionLifetime,
 		URL: settings.URL, S3URL: cmp.Or(settings.S3URL, s.URLs().S3), Region: s.Config.Region,

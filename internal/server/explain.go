@@ -8,6 +8,9 @@ import (
 	"github.com/keylease/keylease/internal/api/iam"
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/simulate"
+	"github.com/keylease/keylease/internal/service/whocan"
+	"github.com/keylease/keylease/internal/state/directory"
+	"github.com/keylease/keylease/internal/state/identity"
 )
 
 func (s *wiring) addExplanations(context.Context) error {
@@ -15,7 +18,19 @@ func (s *wiring) addExplanations(context.Context) error {
 	s.explanations = &explain.Service{Journal: s.journal, Decider: s.decider}
 	s.adminRoutes = append(s.adminRoutes, admin.ExplainRoutes(s.explanations)...)
 
-	simulator := &simulate.Simulator{Authenticator: s.authenticator, Decider: s.decider}
-	maps.Copy(s.iamActions, iam.SimulateActions(simulator))
+	s.broker.Subjects.Describe = func(view *directory.View, id *identity.Identity) {
+		s.jwts.Describe(view, id)
+		s.saml.DescribeStored(view, id)
+	}
+	s.adminRoutes = append(s.adminRoutes, admin.WhoCanRoutes(s.whoCan())...)
+	maps.Copy(s.iamActions, iam.SimulateActions(s.simulator()))
 	return nil
+}
+
+func (s *wiring) simulator() *simulate.Simulator {
+	return &simulate.Simulator{Authenticator: s.authenticator, Decider: s.decider, Subjects: s.broker.Subjects}
+}
+
+func (s *wiring) whoCan() *whocan.Service {
+	return &whocan.Service{IAM: s.iamService(), Subjects: s.broker.Subjects}
 }

@@ -98,6 +98,7 @@ var queryProbes = [][][2]string{{
 	{"ListMFADevices", " UserName=x"}, {"*MFADevice*", mfaSerial},
 	{"SimulatePrincipalPolicy", aPrincipal + " ActionNames.member.1=s3:GetObject"}, {"*PrincipalPolicy", aPrincipal},
 	{"GetAccessKeyLastUsed", " AccessKeyId=KEY"},
+	{"*Account*", ""}, {"*CredentialReport", ""},
 	{"*Role*", " RoleName=x"}, {"*GroupPolicy", " GroupName=x"}, {"*User*", " UserName=x"}, {"*Policy*", policyARN}, {"*", " UserName=x"},
 }, {
 	{"Tag*", aTag}, {"Untag*", " TagKeys.member.1=team"}, {"*tach*Policy", policyARN}, {"Put*PermissionsBoundary", aBoundary},
@@ -117,6 +118,7 @@ var adminProbes = map[string]probe{
 	"SearchAudit":   {line: "GET /audit/events"},
 	"VerifyAudit":   {line: "GET /audit/verification"},
 	"ListSessions":  {line: "GET /sessions"},
+	"ListAccess":    {line: "GET /who-can?action=s3%3AGetObject&resource=s3%3A%2F%2Fdata%2Fk"},
 	"Review":        {line: "GET /review"},
 	"CreateKey":     {line: "POST /keys", body: `{"user":"x"}`},
 	"ImportKey":     {line: "POST /keys/import", body: `{"user":"x","access_key_id":"old","secret_access_key":"` + strings.Repeat("s", 32) + `"}`},

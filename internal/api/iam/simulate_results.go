@@ -103,6 +103,8 @@ func policySource(name string) (id, kind string) {
 		return id, "user-managed"
 	case name == simulate.ResourcePolicyName:
 		return id, "resource"
+	case strings.HasPrefix(name, simulate.BucketPolicyName):
+		return strings.TrimPrefix(name, simulate.BucketPolicyName), "resource"
 	}
 	return id, "none"
 }

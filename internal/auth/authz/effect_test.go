@@ -12,6 +12,7 @@ func TestEveryActionOfOursIsClassed(t *testing.T) {
 	want := map[string]string{
 		"Explain": reads, "Export": reads, "GetKey": reads, "GetStatus": reads, "GetSubject": reads,
 		"ListDenials": reads, "ListGrants": reads, "ListKeys": reads, "ListSubjects": reads, "Review": reads,
+		"ListAccess": reads, "ListSessions": reads, "ReadAuditArchive": reads, "SearchAudit": reads, "VerifyAudit": reads,
 		"Apply": changes, "CreateKey": changes, "EnableKey": changes, "ImportKey": changes, "RotateKMS": changes,
 		"RotateKey": changes, "UnblockSubject": changes, "UnlockBucket": changes,
 		"BlockSubject": takesAway, "DeleteKey": takesAway, "DisableKey": takesAway, "RevokeSession": takesAway,

@@ -35,7 +35,7 @@ type Input struct {
 	// Policies grant rights. Boundary, if set, replaces any that the principal has.
 	Policies []string
 	Boundary string
-	// ResourcePolicy counts as the policy of every resource. A bucket's stored one is never read.
+	// ResourcePolicy counts as the policy of every resource, in place of a bucket's own.
 	ResourcePolicy string
 	// CallerARN is whom ResourcePolicy sees. ResourceOwner, if set, must be the caller's account.
 	CallerARN, ResourceOwner string

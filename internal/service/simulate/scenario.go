@@ -17,8 +17,10 @@ type scenario struct {
 	subject          *authn.Principal
 	resourcePolicies []authn.NamedPolicy
 	context          map[string]policy.Value
-	// ownKeys, if set, has the keys that describe the subject.
-	ownKeys func(key string) policy.Value
+	// ownKeys, if set, has the keys that describe the subject, and whose a bucket is.
+	ownKeys func(bucket, key string) policy.Value
+	// stored has the buckets' own policies, if those count.
+	stored map[string]storedPolicy
 }
 
 // The names of the policies in an Input, which are those of AWS's parameters.
@@ -26,6 +28,8 @@ const (
 	inputName          = "PolicyInputList."
 	boundaryName       = "PermissionsBoundaryPolicyInputList.1"
 	ResourcePolicyName = "ResourcePolicy"
+	// BucketPolicyName is followed by the bucket whose own policy it is.
+	BucketPolicyName = "the policy of bucket "
 )
 
 func (sc *scenario) read(in *Input) (err error) {
@@ -50,6 +54,7 @@ func (sc *scenario) setCaller(in *Input) error {
 		}
 		// Another caller is only a name: reading its tags would need a right to it.
 		if arn := entityARN(kind, name); arn != subject.PrincipalARN {
+			subject.User, subject.Role, subject.Identity = nil, nil, nil
 			subject.Names = policy.Principal{Account: name.Account, ARNs: []string{arn}}
 			subject.Type, subject.PrincipalARN, subject.Username, subject.UserID, subject.Tags = authn.User, arn, "", "", nil
 			switch kind {
@@ -115,7 +120,8 @@ func (sc *scenario) policies() []authn.NamedPolicy { return append(sc.granting()
 // the result is then thrown away.
 type keys struct {
 	*scenario
-	ctx context.Context
+	ctx    context.Context
+	bucket string
 }
 
 func (k keys) Lookup(key string) policy.Value {
@@ -124,18 +130,25 @@ func (k keys) Lookup(key string) policy.Value {
 	}
 	value, given := k.context[key]
 	if !given && k.ownKeys != nil {
-		return k.ownKeys(key)
+		return k.ownKeys(k.bucket, key)
 	}
 	return value
 }
 
 func (sc *scenario) decide(ctx context.Context, action, resource string) Result {
-	query := policy.Request{Action: action, Resource: resource, Principal: &sc.subject.Names, Context: keys{sc, ctx}}
-	if rest, isARN := strings.CutPrefix(resource, "arn:"); isARN {
-		_, afterPartition, _ := strings.Cut(rest, ":")
-		query.Resource = "arn:aws:" + afterPartition // any partition means ours
+	arn := inOurPartition(resource)
+	bucket := bucketOf(arn)
+	query := policy.Request{Action: action, Resource: arn, Principal: &sc.subject.Names, Context: keys{sc, ctx, bucket}}
+	stored := sc.stored[bucket]
+	if sc.stored != nil {
+		sc.resourcePolicies = stored.policies
 	}
 	result := Result{Resource: resource, Decision: authz.Simulate(ctx, sc.subject, query, sc.resourcePolicies)}
+	if stored.hidden {
+		if sc.resourcePolicies = nil; result.Layer == authz.BucketLayer {
+			result.Policy.Policy, result.Statement = nil, nil
+		}
+	}
 	switch {
 	case result.Allowed:
 		result.Matched = matches(sc.granting(), &query, policy.Allow)

@@ -15,6 +15,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/subjects"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -25,6 +26,7 @@ const workLimit = 5 * time.Second
 type Simulator struct {
 	Authenticator *authn.Authenticator
 	Decider       *authz.Decider
+	Subjects      *subjects.Service
 }
 
 // Page is the results of some of a simulation's actions, in the order given.
@@ -57,16 +59,21 @@ func (s *Simulator) Custom(ctx context.Context, call *authz.Call, caller *authn.
 	return simulate(ctx, &scenario{subject: subject}, in)
 }
 
-// Principal simulates the policies of a user, group or role, with any in the input. Condition keys that
-// describe it, such as aws:username, have its values unless the input gives others.
+// Principal simulates the policies of a user, group, role or subject, with any in the input and those of the buckets.
+// Condition keys that describe it, such as aws:username, have its values unless the input gives others.
 // It needs iam:SimulatePrincipalPolicy on the source.
 func (s *Simulator) Principal(ctx context.Context, call *authz.Call, caller *authn.Principal, sourceARN string, in *Input) (*Page, error) {
 	subject, err := s.source(ctx, call, caller, "iam:SimulatePrincipalPolicy", sourceARN)
 	if err != nil {
 		return nil, err
 	}
-	ownKeys := func(key string) policy.Value { return authz.CallerKey(subject, call.Time, key) }
-	return simulate(ctx, &scenario{subject: subject, ownKeys: ownKeys}, in)
+	sc := &scenario{subject: subject, ownKeys: func(bucket, key string) policy.Value { return authz.StandingKey(subject, call.Time, bucket, key) }}
+	if in.ResourcePolicy == "" {
+		if sc.stored, err = s.storedPolicies(ctx, call, caller, in.Resources); err != nil {
+			return nil, err
+		}
+	}
+	return simulate(ctx, sc, in)
 }
 
 // CustomKeys returns the condition keys that some policies use. It needs iam:GetContextKeysForCustomPolicy.
@@ -107,9 +114,13 @@ func (s *Simulator) decideCustom(ctx context.Context, call *authz.Call, caller *
 // may take the action learns whether there is one.
 func (s *Simulator) source(ctx context.Context, call *authz.Call, caller *authn.Principal, action, arn string) (*authn.Principal, error) {
 	view := caller.View
+	if text, isSubject := strings.CutPrefix(arn, view.SubjectARN("")); isSubject {
+		return s.subject(ctx, call, caller, action, text)
+	}
 	kind, name, ok := parseEntity(view, arn)
 	if !ok {
-		return nil, invalid("PolicySourceArn must be the ARN of a user, group or role, such as %s.", view.IAMARN("user/alice"))
+		return nil, invalid("PolicySourceArn must be the ARN of a user, group, role or subject, such as %s or %s.",
+			view.IAMARN("user/alice"), view.SubjectARN("PROVIDER:NAME"))
 	}
 	entity, build := s.find(view, kind, name.Name)
 	if entity != nil && (entity.Path != name.Path || name.Account != view.Account()) {

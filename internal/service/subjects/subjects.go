@@ -29,6 +29,8 @@ type Service struct {
 	Decider       *authz.Decider
 	History       *History
 	Log           *slog.Logger
+	// Describe does an authn.Describer's work for the providers that are not one.
+	Describe func(*directory.View, *identity.Identity)
 }
 
 // Info is what is known of a subject. At is zero if no sign-in is on record.
