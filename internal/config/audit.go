@@ -15,6 +15,7 @@ type Audit struct {
 	// Retention is how long the history of changes and sessions is kept.
 	Retention time.Duration `yaml:"retention"`
 	Archive   AuditArchive  `yaml:"archive"`
+	Sinks     []AuditSink   `yaml:"sinks"`
 }
 
 // ToStdout reports whether File stands for standard output.
@@ -30,6 +31,7 @@ func (a *Audit) Validate(r *Report) {
 	requirePositive(r, "max_size", a.MaxSize)
 	requirePositive(r, "max_files", a.MaxFiles)
 	requirePositive(r, "retention", a.Retention)
+	requireUnique(r, "sinks", a.Sinks, "name", func(s AuditSink) string { return s.Name })
 }
 
 func (a *Audit) settle(dataDir string) {

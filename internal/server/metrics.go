@@ -21,7 +21,7 @@ func (s *wiring) addMetrics(context.Context) error {
 	node := &metrics.Node{
 		Version: s.Version, Directory: s.directory, Trail: s.trail, History: s.history, Archive: s.archive,
 		JWTs: s.jwts, Member: s.member, ReloadFailed: s.reloadFailed.Load,
-		Caches: map[string]*cache.Tally{"session": &s.authenticator.SessionLookups, "key": &s.authenticator.KeyLookups, "jwt": &s.jwts.Lookups},
+		Sinks: s.sinks, Caches: map[string]*cache.Tally{"session": &s.authenticator.SessionLookups, "key": &s.authenticator.KeyLookups, "jwt": &s.jwts.Lookups},
 	}
 	if provider, ok := s.authenticator.OutsideKeys.(*keystone.Provider); ok {
 		node.Caches["keystone"] = &provider.Lookups

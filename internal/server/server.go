@@ -22,6 +22,7 @@ import (
 	"github.com/keylease/keylease/internal/service/keys"
 	"github.com/keylease/keylease/internal/service/subjects"
 	"github.com/keylease/keylease/internal/state/audit"
+	"github.com/keylease/keylease/internal/state/audit/sink"
 	"github.com/keylease/keylease/internal/state/cluster"
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/lock"
@@ -46,6 +47,7 @@ type Server struct {
 	member       *cluster.Member // nil on SQLite
 	locks        *lock.Locks
 	trail        *audit.Trail
+	sinks        []*sink.Sink
 	history      *audit.History
 	archive      *archive.Archive // nil if there is none
 	records      *auditor.Node
@@ -74,6 +76,7 @@ func New(ctx context.Context, options Options) (*Server, error) {
 		s.addRollCall,
 		s.releaseArchives,
 		s.openAudit,
+		s.addSinks,
 		s.addRecords,
 		s.addUpkeep,
 		s.divideCapacity,

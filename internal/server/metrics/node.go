@@ -10,6 +10,7 @@ import (
 	"github.com/keylease/keylease/internal/base/cache"
 	"github.com/keylease/keylease/internal/service/archive"
 	"github.com/keylease/keylease/internal/state/audit"
+	"github.com/keylease/keylease/internal/state/audit/sink"
 	"github.com/keylease/keylease/internal/state/cluster"
 	"github.com/keylease/keylease/internal/state/directory"
 )
@@ -42,6 +43,7 @@ type Node struct {
 	Trail        *audit.Trail
 	History      *audit.History
 	Archive      *archive.Archive
+	Sinks        []*sink.Sink
 	JWTs         *oidc.Verifier
 	Caches       map[string]*cache.Tally
 	ReloadFailed func() bool
@@ -56,7 +58,7 @@ type Node struct {
 func (*Node) Describe(out chan<- *prometheus.Desc) {
 	for _, f := range []family{
 		buildInfo, ready, stateAge, stateLease, stateVersion, stateForks, jwksAge, rangerAge, keysExpiring,
-		certExpiry, auditFailing, auditLost, backlog, shipFailing, unarchived, reloadFailed, cacheHits, cacheMisses,
+		certExpiry, auditFailing, auditLost, backlog, shipFailing, unarchived, reloadFailed, cacheHits, cacheMisses, sinkSent, sinkLost, sinkQueued, sinkFailing,
 	} {
 		out <- f.desc
 	}
@@ -90,6 +92,7 @@ func (n *Node) Collect(out chan<- prometheus.Metric) {
 	if n.CertificateExpiry != nil {
 		out <- certExpiry.sample(float64(n.CertificateExpiry().Unix()))
 	}
+	n.collectSinks(out)
 	n.collectState(out)
 }
 
