@@ -34,8 +34,9 @@ func (s *wiring) addGateway(context.Context) error {
 		}
 		routes[i].Gate = s.capacity.Gate(settings.Name)
 	}
+	s.backends = backend.NewRouter(routes)
 	limit := cfg.Limits.PerIdentity
-	router := backend.NewRouter(routes)
+	router := s.backends
 	s.gateway = s3.New(s3.Config{
 		Authenticator: s.authenticator, Decider: s.decider, Directory: s.directory, Backends: router, Locks: s.locks,
 		Domains: cfg.S3.Domains, AllowSignatureV2: cfg.S3.SignatureV2, IgnoreACLGrants: cfg.S3.IgnoreACLGrants,
