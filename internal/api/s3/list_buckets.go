@@ -49,7 +49,7 @@ func (x *exchange) showsVisibleBuckets() bool {
 
 // listVisibleBuckets refuses a caller who can neither enter a bucket nor make one of its own, as MinIO does.
 func (x *exchange) listVisibleBuckets() error {
-	list, err := x.findBuckets(x.Decider.Entrances(x.r.Context(), x.call, x.principal).Has)
+	list, err := x.findBuckets(x.visibility())
 	if err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package authn
 import (
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/identity"
@@ -72,6 +73,13 @@ func (a *Authenticator) storedGrants(view *directory.View, id *identity.Identity
 		return nil
 	}
 	names := slices.Clone(storedGrant(view, id.Provider, directory.ToSubject+id.Subject))
+	// An LDAP user may also be named by its DN, for which a login that looks like one must not pass.
+	if dn, _ := id.Attribute("ldap:user"); len(dn) == 1 && dn[0] != id.Subject {
+		if strings.Contains(id.Subject, "=") {
+			names = nil
+		}
+		names = append(names, storedGrant(view, id.Provider, directory.ToSubject+dn[0])...)
+	}
 	for _, group := range id.Groups {
 		names = append(names, a.MemberGrants(view, id.Provider, directory.ToGroup, group)...)
 	}

@@ -74,6 +74,8 @@ func callerKey(caller *authn.Principal, now time.Time, key string) (value policy
 	switch key {
 	case "aws:username":
 		return optional(caller.Username), true
+	case "keylease:importedname":
+		return importedName(caller), true
 	case "aws:userid":
 		return optional(caller.UserID), true
 	case "aws:principalarn":

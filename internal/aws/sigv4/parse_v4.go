@@ -18,7 +18,7 @@ func (s *Signature) parseHeaderV4(authorization string, opts Options) error {
 	if algorithm != algorithmV4 {
 		return badArgument(s.s3, "Unsupported Authorization Type; sign with %s.", algorithmV4)
 	}
-	var credential string
+	credential, rest := cutCredential(rest)
 	for part := range strings.FieldsFuncSeq(rest, func(r rune) bool { return r == ',' || r == ' ' }) {
 		switch name, value, _ := strings.Cut(part, "="); {
 		case name == "Credential" && credential == "":
@@ -103,6 +103,16 @@ func parseDate(text string) (time.Time, bool) {
 		}
 	}
 	return time.Time{}, false
+}
+
+// cutCredential takes a Credential that comes first, as clients send it, up to its terminator: an imported key's id may hold spaces.
+func cutCredential(parts string) (credential, rest string) {
+	if value, found := strings.CutPrefix(parts, "Credential="); found {
+		if credential, rest, _ = strings.Cut(value, ","); strings.HasSuffix(credential, "/"+scopeTerminator) {
+			return credential, rest
+		}
+	}
+	return "", parts
 }
 
 // parseCredential splits from the right, because a Kerberos principal as key id may hold slashes.

@@ -154,7 +154,9 @@ func ScopeService(r *http.Request) string {
 	var credential string
 	if _, rest, ok := strings.Cut(first(r.Header, "Authorization"), "Credential="); ok {
 		credential, _, _ = strings.Cut(rest, ",")
-		credential, _, _ = strings.Cut(credential, " ")
+		if !strings.HasSuffix(credential, scopeTerminator) {
+			credential, _, _ = strings.Cut(credential, " ")
+		}
 	} else if strings.Contains(r.URL.RawQuery, "X-Amz-Credential=") {
 		credential = r.URL.Query().Get("X-Amz-Credential")
 	}

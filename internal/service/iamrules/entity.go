@@ -17,6 +17,7 @@ const (
 
 var (
 	namePattern = regexp.MustCompile(`^[\w+=,.@-]+$`)
+	notInName   = regexp.MustCompile(`[^\w+=,.@-]`)
 	pathPattern = regexp.MustCompile(`^/([!-~]+/)?$`)
 )
 
@@ -25,6 +26,12 @@ func checkName(noun, name string, maxLength int) error {
 		return apierr.Validation("The name of a %s must be 1 to %d letters, digits and _+=,.@-.", noun, maxLength)
 	}
 	return nil
+}
+
+// Respell returns text as a name of this kind that ends with suffix: cut short, and with a dash for each character that it cannot have.
+func (k Kind) Respell(text, suffix string) string {
+	text = notInName.ReplaceAllString(text, "-")
+	return text[:min(len(text), kinds[k].maxName-len(suffix))] + suffix
 }
 
 func checkDescription(text string) error {

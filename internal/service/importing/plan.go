@@ -16,7 +16,7 @@ import (
 
 // NameKey is the condition key for the caller's name as its old store knew it. A translator puts it
 // where a policy has aws:username, which is another name for a user that had to be renamed.
-const NameKey = "keylease:name"
+const NameKey = "keylease:ImportedName"
 
 // Plan is one site. All its names are the old store's: any text, in which case matters. A list of
 // policies names those of the plan, or else built-in ones.
@@ -56,8 +56,10 @@ type Group struct {
 
 // User is a local user. One that was disabled has only disabled keys.
 type User struct {
-	Name   string   `json:"name"`
-	Groups []string `json:"groups,omitempty"`
+	Name   string            `json:"name"`
+	Path   string            `json:"path,omitempty"`
+	Tags   map[string]string `json:"tags,omitempty"`
+	Groups []string          `json:"groups,omitempty"`
 	Rights
 }
 
@@ -86,10 +88,11 @@ type Key struct {
 
 // Outsider is an identity of one of the server's providers.
 type Outsider struct {
-	Provider string   `json:"provider"`
-	Subject  string   `json:"subject"`
-	Name     string   `json:"name,omitempty"`
-	Groups   []string `json:"groups,omitempty"`
+	Provider string            `json:"provider"`
+	Subject  string            `json:"subject"`
+	Name     string            `json:"name,omitempty"`
+	Groups   []string          `json:"groups,omitempty"`
+	Claims   map[string]string `json:"claims,omitempty"`
 }
 
 // Grant gives policies to some of a provider's identities. To is as in an access file.

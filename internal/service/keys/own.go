@@ -111,7 +111,7 @@ func (o *Operator) checkStillMember(ctx context.Context, owner string) error {
 // outlivesCaller leaves a session's own expiry aside: to outlast a session is what a key is for.
 func (o *Operator) outlivesCaller(key *directory.Key) bool {
 	origin := o.caller.Key
-	return origin != nil && !origin.Expires.IsZero() && origin.Expires.Before(key.Expires)
+	return origin != nil && !origin.Expires.IsZero() && origin.Expires.Before(key.End())
 }
 
 func isBoundBy(key *directory.Key, ceiling []*directory.Document) bool {

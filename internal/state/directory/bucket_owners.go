@@ -85,11 +85,11 @@ func (o Owner) ARN(v *View) string {
 	return id
 }
 
-// ownerConditions has one record once a stored policy tests ownership. A node of the first release
+// ownerConditions has one record once a stored policy tests ownership or an imported name. A node of the first release
 // would take those keys for absent and skip a Deny; it stops at this record instead.
 var ownerConditions = newTable("owner-conditions", exactCase, func(*struct{}) string { return "used" })
 
-var ownerKeys = regexp.MustCompile(`:(?i:OwnsBucket|BucketOwner|ExposesData)[\\}]`)
+var ownerKeys = regexp.MustCompile(`:(?i:OwnsBucket|BucketOwner|ExposesData|ImportedName)[\\}]`)
 
 func (tx *Tx) noteOwnerConditions(record []byte) {
 	if ownerKeys.Match(record) && ownerConditions.Len(tx.View) == 0 {

@@ -31,6 +31,8 @@ type Key struct {
 	GroupsAsOf time.Time `json:"groups_as_of,omitzero"`
 
 	Secret Envelope `json:"secret"`
+	// Imported says that the secret is still the one that a site's import gave.
+	Imported bool `json:"imported,omitempty"`
 	// OldSecret still works until OldSecretExpires, after a rotation with an overlap.
 	OldSecret        *Envelope `json:"old_secret,omitempty"`
 	OldSecretExpires time.Time `json:"old_secret_expires,omitzero"`
@@ -110,7 +112,7 @@ func (tx *Tx) AddKey(key *Key, plain secret.String) error {
 // SetKeySecret stores key with a new secret. The old one dies, and so do the sessions made with it.
 func (tx *Tx) SetKeySecret(key *Key, plain secret.String) {
 	key.Secret, key.OldSecret, key.OldSecretExpires = tx.Seal(plain, key.binding()), nil, time.Time{}
-	key.SessionsFrom = tx.version
+	key.SessionsFrom, key.Imported = tx.version, false
 	Keys.Put(tx, key)
 }
 
@@ -118,7 +120,7 @@ func (tx *Tx) SetKeySecret(key *Key, plain secret.String) {
 func (tx *Tx) OverlapKeySecret(key *Key, plain secret.String, until time.Time) {
 	old := key.Secret
 	key.Secret, key.OldSecret, key.OldSecretExpires = tx.Seal(plain, key.binding()), &old, until
-	key.SessionsFrom = tx.version
+	key.SessionsFrom, key.Imported = tx.version, false
 	Keys.Put(tx, key)
 }
 

@@ -52,6 +52,8 @@ type User struct {
 	Entity
 	Permissions
 	Groups []string `json:"groups,omitempty"`
+	// ImportedName is the user's name in the store from which it was imported.
+	ImportedName string `json:"imported_name,omitempty"`
 }
 
 // Group is a set of local users; each user lists its groups.

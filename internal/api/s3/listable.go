@@ -1,0 +1,33 @@
+package s3
+
+import (
+	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/aws/s3op"
+)
+
+// visibility returns the test by which the caller sees a bucket.
+func (x *exchange) visibility() func(bucket string) bool {
+	if x.principal.Tags[authz.VisibleBucketsTag] != authz.OnlyListable {
+		return x.Decider.Entrances(x.r.Context(), x.call, x.principal).Has
+	}
+	may := func(action, bucket string) bool {
+		request := x.question.put(x, s3op.Access{Object: s3op.Object{Bucket: bucket}, Action: action})
+		request.Keys = atTheTop{request.Keys}
+		return x.allows(request)
+	}
+	return func(bucket string) bool { return may("s3:ListBucket", bucket) || may("s3:GetBucketLocation", bucket) }
+}
+
+// atTheTop are the keys of a listing of a bucket's top folder.
+type atTheTop struct{ authz.Keys }
+
+func (k atTheTop) Lookup(key string) (policy.Value, error) {
+	switch key {
+	case "s3:prefix":
+		return policy.One(""), nil
+	case "s3:delimiter":
+		return policy.One("/"), nil
+	}
+	return k.Keys.Lookup(key)
+}
