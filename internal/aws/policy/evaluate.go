@@ -19,20 +19,31 @@ type Result struct {
 // Evaluate returns the first Deny that applies, or else the first Allow, preferring one that
 // names the caller to one that names the account.
 func (p *Policy) Evaluate(req *Request) Result {
-	q := newQuery(req)
 	var best Result
+	if set := p.indexed(); set != nil {
+		best, _ = set.Evaluate(req)
+		return best
+	}
+	q := newQuery(req)
 	for _, s := range p.statements {
-		if s.Effect == Allow && best.Effect == Allow && !best.ViaAccount {
-			continue
-		}
-		switch result := s.evaluate(&q); {
-		case result.Effect == Deny:
-			return result
-		case result.Effect == Allow && (best.Effect == None || !result.ViaAccount):
-			best = result
+		if s.improve(&best, &q) && best.Effect == Deny {
+			break
 		}
 	}
 	return best
+}
+
+// improve replaces best if the statement applies and outranks it.
+func (s *Statement) improve(best *Result, q *query) bool {
+	if s.Effect == Allow && best.Effect == Allow && !best.ViaAccount {
+		return false
+	}
+	result := s.evaluate(q)
+	if result.Effect == None || result.ViaAccount && best.Effect == Allow {
+		return false
+	}
+	*best = result
+	return true
 }
 
 // Matches returns a result for every statement that applies, in the document's order.

@@ -32,13 +32,21 @@ type attempt struct {
 // NearestMiss returns the Allow that came closest to applying. It returns false if one does apply,
 // or if none has so much as the action or the resource right.
 func (p *Policy) NearestMiss(req *Request) (Miss, bool) {
+	if set := p.indexed(); set != nil {
+		miss, _, found := set.NearestMiss(req)
+		return miss, found
+	}
 	q := newQuery(req)
+	return nearestMiss(p.statements, &q)
+}
+
+func nearestMiss(statements []*Statement, q *query) (Miss, bool) {
 	var best attempt
-	for _, s := range p.statements {
+	for _, s := range statements {
 		if s.Effect != Allow || s.inert {
 			continue
 		}
-		next := s.attempt(&q)
+		next := s.attempt(q)
 		if next.principal && next.action && next.resource && next.failed == nil {
 			return Miss{}, false
 		}
@@ -49,7 +57,7 @@ func (p *Policy) NearestMiss(req *Request) (Miss, bool) {
 	if best.statement == nil {
 		return Miss{}, false
 	}
-	return Miss{Statement: best.statement, Score: best.score, Reason: best.reason(&q)}, true
+	return Miss{Statement: best.statement, Score: best.score, Reason: best.reason(q)}, true
 }
 
 func (s *Statement) attempt(q *query) attempt {

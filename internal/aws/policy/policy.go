@@ -62,6 +62,9 @@ type Policy struct {
 	statements []*Statement
 	keys       []string
 	compact    atomic.Pointer[string]
+	index      atomic.Pointer[Set]
+	// serial is given when Fingerprint first needs one.
+	serial atomic.Uint64
 }
 
 // Statement is one compiled statement. Index starts at 0; lines and columns start at 1.
