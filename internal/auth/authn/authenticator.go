@@ -16,16 +16,14 @@ import (
 	"github.com/keylease/keylease/internal/state/session"
 )
 
-// The caches' bounds. Sessions and policies are weighed by the length of their text.
-const (
-	sessionCacheWeight = 16 << 20
-	policyCacheWeight  = 4 << 20
-	keyCacheSize       = 20_000
-)
+// policyCacheWeight bounds the text of the session policies that are kept compiled.
+const policyCacheWeight = 4 << 20
 
 // Config is what an Authenticator needs.
 type Config struct {
 	Directory *directory.Directory
+	// Memory is what the process may use, from which the caches are sized. Zero means 1 GiB.
+	Memory int64
 	// Grantors gives outside identities their rights. It has every provider in the settings, by name.
 	Grantors map[string]Grantor
 	// Tracked names the providers whose sessions take their identity from directory.Subjects.
@@ -62,28 +60,16 @@ type OutsideKeys interface {
 // Authenticator is safe for concurrent use.
 type Authenticator struct {
 	Config
-	tokens   cache.Cache[*openedToken]
 	resolved atomic.Pointer[resolved]
 	policies cache.Cache[*policy.Policy]
 
 	SessionLookups, KeyLookups cache.Tally
 }
 
-// credential is a key or token with its principal in one view. Whether it is revoked depends on the
-// view alone, so it is looked at again only when the view changes.
-type credential struct {
-	session    *session.Session
-	signer     *sigv4.Key
-	oldSigner  *sigv4.Key
-	principal  *Principal
-	unresolved error // why there is no principal
-}
-
 // New returns an Authenticator with empty caches.
 func New(cfg Config) *Authenticator {
 	return &Authenticator{
 		Config:   cfg,
-		tokens:   newTokenCache[*openedToken](),
 		policies: cache.NewWeighted(policyCacheWeight, func(text string, _ *policy.Policy) int { return len(text) + 256 }),
 	}
 }
@@ -109,7 +95,7 @@ func (a *Authenticator) Authenticate(ctx context.Context, sig *sigv4.Signature) 
 	case err != nil:
 		return nil, err
 	case known != nil:
-		return a.unlessPaused(known.verifyKey(sig, a.Directory.Now()))
+		return a.unlessPaused(known.verifyKey(view, sig, a.Directory.Now()))
 	case a.OutsideKeys == nil || strings.HasPrefix(sig.AccessKeyID, session.IDPrefix):
 		return nil, ErrUnknownKey(errors.New("no key has this id"))
 	}
@@ -142,7 +128,7 @@ func (a *Authenticator) bySession(view *directory.View, sig *sigv4.Signature) (*
 	return a.ifLive(view, known)
 }
 
-func (c *credential) liveSession(now time.Time) (*Principal, error) {
+func (c *credential) liveSession(view *directory.View, now time.Time) (*Principal, error) {
 	switch {
 	case !now.Before(c.session.Expires):
 		return nil, errExpiredToken.Because(fmt.Errorf("the session expired at %s", c.session.Expires.UTC().Format(time.RFC3339)))
@@ -151,62 +137,23 @@ func (c *credential) liveSession(now time.Time) (*Principal, error) {
 	case c.principal.Key != nil && c.principal.Key.Expired(now):
 		return nil, errExpiredToken.Because(fmt.Errorf("key %s, from which the session was made, has expired", c.principal.Key.ID))
 	}
-	return c.principal, nil
+	return c.in(view), nil
 }
 
-// keyCredential returns nil if the directory has no such key.
-func (a *Authenticator) keyCredential(view *directory.View, id string) (*credential, error) {
-	keys := a.resolvedIn(view).keys
-	if cached, found := keys.Get(id); a.KeyLookups.Note(found) {
-		return cached, nil
-	}
-	key := directory.Keys.Get(view, id)
-	if key == nil {
-		return nil, nil
-	}
-	if key.Disabled {
-		return nil, ErrUnknownKey(errors.New("the key is disabled"))
-	}
-	principal, err := a.ForKey(view, key)
-	if err != nil {
-		return nil, err
-	}
-	fresh := &credential{principal: principal}
-	if fresh.signer, err = openSigner(view, key, &key.Secret); err != nil {
-		return nil, err
-	}
-	if fresh.oldSigner, err = openSigner(view, key, key.OldSecret); err != nil {
-		return nil, err
-	}
-	keys.Set(key.ID, fresh)
-	return fresh, nil
-}
-
-func openSigner(view *directory.View, key *directory.Key, envelope *directory.Envelope) (*sigv4.Key, error) {
-	if envelope == nil {
-		return nil, nil
-	}
-	plain, err := view.KeySecret(key, *envelope)
-	if err != nil {
-		return nil, err
-	}
-	return sigv4.NewKey(plain), nil
-}
-
-func (c *credential) verifyKey(sig *sigv4.Signature, now time.Time) (*Principal, error) {
+func (c *credential) verifyKey(view *directory.View, sig *sigv4.Signature, now time.Time) (*Principal, error) {
 	key := c.principal.Key
 	if key.Expired(now) {
 		return nil, ErrUnknownKey(fmt.Errorf("the key expired at %s", key.Expires.UTC().Format(time.RFC3339)))
 	}
 	err := sig.Verify(c.signer)
 	if err == nil {
-		return c.principal, nil
+		return c.in(view), nil
 	}
 	if c.oldSigner == nil || !now.Before(key.OldSecretExpires) || sig.Verify(c.oldSigner) != nil {
 		return nil, err
 	}
 	// What the old secret makes must not outlive it, so its principal holds a key that expires with it.
-	principal := *c.principal
+	principal := c.in(view)
 	principal.Key = key.EndingBy(key.OldSecretExpires)
-	return &principal, nil
+	return principal, nil
 }

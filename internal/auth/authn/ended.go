@@ -25,7 +25,7 @@ func EndedOrigin(err error) (audit.Origin, bool) {
 
 // ifLive returns the principal of a session whose holder has been proved.
 func (a *Authenticator) ifLive(view *directory.View, known *credential) (*Principal, error) {
-	principal, err := known.liveSession(a.Directory.Now())
+	principal, err := known.liveSession(view, a.Directory.Now())
 	if err == nil {
 		return a.unlessPaused(principal, nil)
 	}

@@ -35,7 +35,7 @@ const (
 	KeyLayer      Layer = "key policy"
 )
 
-// Principal is an authenticated caller as of one View. It is shared between requests and never changed.
+// Principal is an authenticated caller as of one View. Its slices and maps are shared between requests, and never changed.
 type Principal struct {
 	Type Type
 	// ARN and UserID are what GetCallerIdentity answers.
@@ -69,6 +69,18 @@ type Principal struct {
 	MissingPolicies []string
 
 	View *directory.View
+
+	// index, if set, is of the policies in indexed.
+	index   *policy.Set
+	indexed []NamedPolicy
+}
+
+// IndexOf returns an index of these policies, or nil. It has one only of Policies as they were built, and if they are many.
+func (p *Principal) IndexOf(policies []NamedPolicy) *policy.Set {
+	if p.index == nil || len(policies) != len(p.indexed) || &policies[0] != &p.indexed[0] {
+		return nil
+	}
+	return p.index
 }
 
 // NamedPolicy is a policy with a name by which an operator can find it.

@@ -222,6 +222,13 @@ func (e *evaluation) askOutside(ctx context.Context) Decision {
 
 func (e *evaluation) consult(layer authn.Layer, policies []authn.NamedPolicy) finding {
 	found := finding{layer: layer, policies: policies}
+	if index := e.req.Principal.IndexOf(policies); index != nil {
+		result, which := index.Evaluate(&e.query)
+		if result.Effect != policy.None {
+			found.Result, found.source = result, policies[which]
+		}
+		return found
+	}
 	for _, named := range policies {
 		switch result := named.Policy.Evaluate(&e.query); {
 		case result.Effect == policy.Deny:
@@ -283,6 +290,12 @@ func (e *evaluation) nearestMiss(layer authn.Layer, policies []authn.NamedPolicy
 	}
 	// A key that cannot be read here only makes the explanation poorer.
 	defer func(before error) { e.err = before }(e.err)
+	if index := e.req.Principal.IndexOf(policies); index != nil {
+		if miss, which, found := index.NearestMiss(&e.query); found {
+			decision.Policy, decision.Statement, decision.Reason = policies[which], miss.Statement, miss.Reason
+		}
+		return decision
+	}
 	best := 0
 	for _, named := range policies {
 		if miss, found := named.Policy.NearestMiss(&e.query); found && (decision.Statement == nil || miss.Score > best) {

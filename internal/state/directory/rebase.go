@@ -31,25 +31,8 @@ func (v *View) note(r read) {
 	}
 }
 
-// differs compares pointers, which a record keeps for as long as it is not written.
 func (r read) differs(before, after *View) bool {
-	switch was, is := before.trees[r.slot], after.trees[r.slot]; {
-	case was == is:
-		return false
-	case r.scope == emptiness:
-		return (was.Len() == 0) != (is.Len() == 0)
-	case r.scope == prefixed:
-		return !slices.Equal(r.values(before), r.values(after))
-	}
-	return before.get(r.slot, r.key) != after.get(r.slot, r.key)
-}
-
-func (r read) values(v *View) (values []any) {
-	v.ascend(r.slot, r.key, "", func(value any) bool {
-		values = append(values, value)
-		return true
-	})
-	return values
+	return before.trees[r.slot] != after.trees[r.slot] && !r.in(before).equals(r.in(after))
 }
 
 // moveTo makes a change that has run follow the ones that it missed, which led to current, as if it had

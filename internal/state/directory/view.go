@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tidwall/btree"
@@ -19,6 +20,9 @@ type tree = btree.Map[string, any]
 type View struct {
 	account string
 	version int64
+	// serial tells views apart, as their versions may not after a failover.
+	serial  uint64
+	written int64
 	// parent is the version of the view that this one was drafted from.
 	parent  int64
 	journal *journal
@@ -28,7 +32,7 @@ type View struct {
 	// owned marks the trees that this view copied for itself while it was a draft.
 	owned   []bool
 	keyring *keyring
-	// reads is what a change under way has looked at. It is nil in any other view.
+	// reads is what a change under way, or Derive, has looked at. It is nil in any other view.
 	reads *[]read
 }
 
@@ -50,6 +54,9 @@ type Tx struct {
 // Version rises with every change.
 func (v *View) Version() int64 { return v.version }
 
+// Written is the bytes of all the records that this node has applied so far.
+func (v *View) Written() int64 { return v.written }
+
 // Before returns the view that the change began with.
 func (tx *Tx) Before() *View { return tx.base }
 
@@ -62,8 +69,11 @@ func emptyView(account string) *View {
 	return v
 }
 
+var lastSerial atomic.Uint64
+
 func (v *View) draft(version int64) *View {
 	return &View{
+		serial: lastSerial.Add(1), written: v.written,
 		account: v.account, version: version, parent: v.version, journal: v.journal, floor: v.floor,
 		trees: slices.Clone(v.trees), owned: make([]bool, len(v.trees)), keyring: v.keyring,
 	}
@@ -105,6 +115,7 @@ func (v *View) apply(record database.Record) (*stamp, error) {
 	if !known {
 		return nil, fmt.Errorf("%w: it holds a record of kind %q; upgrade keylease", database.ErrNewerSchema, record.Kind)
 	}
+	v.written += int64(len(record.Body))
 	written, err := table.apply(v, record)
 	if err != nil {
 		return nil, fmt.Errorf("the stored %s %q is damaged: %w", record.Kind, record.ID, err)
