@@ -57,6 +57,9 @@ func (d *Decider) Evaluate(ctx context.Context, req *Request) (Decision, error) 
 			main = further
 		}
 	}
+	if main.Allowed && req.Bucket != "" && req.Principal.View.IsArchive(req.Bucket) {
+		main = e.guardArchive(ctx, main)
+	}
 	// A session with no role is no use unless the outside authorizer can judge it.
 	if main.Allowed && d.Outside != nil && req.Issue != nil && req.Role == nil && !req.OpensConsole {
 		e.query.Action = req.Action
