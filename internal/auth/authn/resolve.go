@@ -66,11 +66,18 @@ func (a *Authenticator) ForSession(view *directory.View, s *session.Session) (*P
 	if err := cmp.Or(b.checkProvider(), b.checkRevocations()); err != nil {
 		return nil, errEnded.Because(err)
 	}
+	if err := b.actInSession(); err != nil {
+		return nil, errEnded.Because(err)
+	}
+	return b.finish()
+}
 
+func (b *builder) actInSession() error {
+	s := b.Session
 	if s.RoleName == "" {
 		b.actAsOrigin()
 	} else if err := b.actAsRole(); err != nil {
-		return nil, errEnded.Because(err)
+		return err
 	}
 	if s.Kind == session.FederationToken {
 		// It has its origin's rights, so a Deny that names the origin must still reach it.
@@ -84,10 +91,7 @@ func (a *Authenticator) ForSession(view *directory.View, s *session.Session) (*P
 		}
 	}
 	b.limitByKey()
-	if err := b.limitBySession(); err != nil {
-		return nil, errEnded.Because(err)
-	}
-	return b.finish()
+	return b.limitBySession()
 }
 
 // builder gathers a principal. A policy that does not compile fails the whole, since it may hold a Deny.

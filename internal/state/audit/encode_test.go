@@ -16,6 +16,8 @@ func fill(t *testing.T, random *rand.Rand, value reflect.Value) {
 	case *time.Time:
 		*target = time.Unix(random.Int64N(1<<32), random.Int64N(1e9)).UTC()
 		return
+	case *Grounds: // it is never encoded
+		return
 	case *[]string:
 		*target = []string{text(), text()}[:random.IntN(3)]
 		return

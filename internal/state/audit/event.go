@@ -15,7 +15,7 @@ const (
 	Refused Outcome = "refused"
 )
 
-// Event is one decision. It has no place for a secret. Its field names are a promise to users.
+// Event is one decision. None of the fields that it encodes can hold a secret. Their names are a promise to users.
 type Event struct {
 	Time      time.Time `json:"time"`
 	RequestID string    `json:"request_id"`
@@ -75,6 +75,8 @@ type Event struct {
 	Count     int       `json:"count,omitempty"`
 	FirstTime time.Time `json:"first_time,omitzero"`
 
+	// Grounds is set for what policy decided.
+	Grounds Grounds `json:"-"`
 	// Shelf is where the history keeps the event, if it does.
 	Shelf Shelf `json:"-"`
 	// Sequence counts the request's earlier events, and AfterFailure says that one was not Allowed.

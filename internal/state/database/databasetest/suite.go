@@ -26,6 +26,7 @@ func Run(t *testing.T, newDatabase func(*testing.T) (open func() (*database.DB, 
 		"a ticket works once":              testTickets,
 		"failures are found and trimmed":   testFailures,
 		"the latest use of a key stays":    testKeyUses,
+		"uses are merged and trimmed":      testUses,
 		"the latest sign-ins stay":         testSignIns,
 	} {
 		t.Run(name, func(t *testing.T) {
