@@ -77,3 +77,24 @@ func (p *Policy) AllowedARNs() (arns []ARN) {
 	}
 	return arns
 }
+
+// AllowsByName reports whether some Allow of a trust or bucket policy names the caller, and not only its account.
+func (p *Policy) AllowsByName(caller *Principal) bool {
+	return slices.ContainsFunc(p.statements, func(s *Statement) bool { return s.Effect == Allow && s.names(caller) == namedDirectly })
+}
+
+// ResourceStarts returns how the last field of an ARN must begin, for each resource on which the action may be allowed.
+func (p *Policy) ResourceStarts(action string) (starts []string) {
+	for _, s := range p.statements {
+		if !s.allows(strings.ToLower(action)) {
+			continue
+		}
+		if s.notResource {
+			return []string{""}
+		}
+		for i := range s.resources {
+			starts = append(starts, s.resources[i].resource.head())
+		}
+	}
+	return starts
+}

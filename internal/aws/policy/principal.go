@@ -61,6 +61,9 @@ func (p *principals) names(caller *Principal, effect Effect) naming {
 }
 
 func listed(list []ARN, text string, caller *Principal) bool {
+	if len(list) == 0 {
+		return false
+	}
 	arn, ok := splitARN(text)
 	return ok && slices.ContainsFunc(list, func(want ARN) bool {
 		sameAccount := want.Account == arn.Account || want.Account == "" && arn.Account == caller.Account

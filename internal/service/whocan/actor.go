@@ -22,6 +22,8 @@ type actor struct {
 	mayTag bool
 	// signsIn is the action by which an outside identity takes a role, if it has one.
 	signsIn string
+	// roleStarts remembers how the roles that its own policies let it assume may begin.
+	roleStarts []string
 }
 
 var (

@@ -28,10 +28,10 @@ func (q *question) considerEveryone() {
 	for _, r := range q.roles {
 		q.consider(r.actor)
 	}
-	q.considerUsers()
+	waysOfUsers := q.considerUsers()
 	q.considerGrants()
 	q.considerSubjects(named)
-	q.considerKeys()
+	q.considerKeys(waysOfUsers)
 }
 
 // namedInPolicies returns the last field of each ARN that the bucket's policy or a trust policy allows.
@@ -60,21 +60,32 @@ func (q *question) namedInPolicies() (names []string) {
 }
 
 // A principal that cannot be built is left out, here and below, since its own requests fail in the same way.
-func (q *question) considerUsers() {
+func (q *question) considerUsers() map[string][]Way {
+	ways := map[string][]Way{}
 	for user := range directory.Users.All(q.view) {
 		if p, err := q.Authenticator.ForUser(q.view, user); err == nil {
+			before := len(q.Principals)
 			q.consider(&actor{Principal: p, Kind: "user", Name: user.Name, ARN: p.ARN, mayTag: mayAllow(p.Policies, "sts:TagSession")})
+			ways[user.ID] = slices.Clone(q.Principals[before:])
 		}
 	}
+	return ways
 }
 
-func (q *question) considerKeys() {
+func (q *question) considerKeys(waysOfUsers map[string][]Way) {
 	now := q.access.Call.Time
 	for key := range directory.Keys.All(q.view) {
 		if key.Disabled || key.Expired(now) || q.Authenticator.Paused(key, now) {
 			continue
 		}
-		if p, err := q.Authenticator.ForKey(q.view, key); err == nil {
+		switch p, err := q.Authenticator.ForKey(q.view, key); {
+		case err != nil:
+		case p.User != nil && key.Policy == nil && len(key.Ceilings) == 0:
+			for _, way := range waysOfUsers[p.User.ID] {
+				way.Kind, way.Name = "key", key.ID
+				q.addWay(way)
+			}
+		default:
 			q.consider(&actor{Principal: p, Kind: "key", Name: key.ID, ARN: p.ARN, mayTag: mayAllow(p.Policies, "sts:TagSession")})
 		}
 	}
@@ -106,6 +117,7 @@ func (q *question) considerGrants() {
 		}
 		// A pattern over subjects matches no made-up member, so the policies are added by hand.
 		if granted, err := q.Authenticator.ForGroup(q.view, &directory.Group{Permissions: held}); a != nil && err == nil {
+			a.Policies = slices.DeleteFunc(a.Policies, func(named authn.NamedPolicy) bool { return slices.Contains(granted.Policies, named) })
 			a.Kind, a.Name, a.Policies = "grant", grant.Name(), append(granted.Policies, a.Policies...)
 			q.consider(a)
 		}

@@ -17,6 +17,8 @@ const assumeRole = "sts:AssumeRole"
 type role struct {
 	*actor
 	trust *policy.Policy
+	// path is the last field of the role's ARN.
+	path string
 	// taking is the request for it, but for its principal.
 	taking authz.Request
 	access authz.Possibility
@@ -82,7 +84,7 @@ func (q *question) appendRole(roles []*role, record *directory.Role, session str
 	taking := authz.Request{
 		Call: q.assuming, Action: assumeRole, Resource: p.PrincipalARN, Role: &authz.Role{Name: record.Name, Record: record}, Keys: tagsOf(record),
 	}
-	return append(roles, &role{actor: a, trust: trust, taking: taking})
+	return append(roles, &role{actor: a, trust: trust, path: "role" + record.Path + record.Name, taking: taking})
 }
 
 func tagsOf(record *directory.Role) authz.KeyMap {
@@ -96,23 +98,29 @@ func tagsOf(record *directory.Role) authz.KeyMap {
 
 // take asks whether an actor could assume a role with its credentials, or else sign in to it.
 func (q *question) take(a *actor, to *role) (step authz.Possibility) {
-	mayTrust := func(action string, p *authn.Principal) bool {
-		return q.Decider.Outside != nil || to.trust.MayAllow(action, &p.Names)
-	}
-	if mayTrust(assumeRole, a.Principal) {
+	if q.Decider.Outside != nil || a.mayAssume(to) {
 		step = q.imagine(a, to.taking)
 	}
-	if a.signsIn == "" || step.Allowed && step.Conditions == nil {
+	if a.signsIn == "" || step.Allowed && step.Conditions == nil || q.Decider.Outside == nil && !to.trust.AllowsSomeone(a.signsIn) {
 		return step
 	}
 	applicant, signIn := *a, to.taking
 	applicant.Principal, signIn.Action = authn.ForApplicant(q.view, a.Identity), a.signsIn
-	if mayTrust(a.signsIn, applicant.Principal) {
-		if other := q.imagine(&applicant, signIn); other.Allowed {
-			return other
-		}
+	if other := q.imagine(&applicant, signIn); other.Allowed {
+		return other
 	}
 	return step
+}
+
+// mayAssume spares the decider most of the pairs of a principal and a role. It is false only where the decider would deny.
+func (a *actor) mayAssume(to *role) bool {
+	if a.roleStarts == nil {
+		a.roleStarts = []string{}
+		for _, named := range a.Policies {
+			a.roleStarts = append(a.roleStarts, named.Policy.ResourceStarts(assumeRole)...)
+		}
+	}
+	return slices.ContainsFunc(a.roleStarts, func(start string) bool { return strings.HasPrefix(to.path, start) }) || to.trust.AllowsByName(&a.Names)
 }
 
 // followRoles adds an actor's ways through roles, shortest first.

@@ -181,12 +181,16 @@ func (q *question) consider(a *actor) {
 }
 
 func (q *question) add(a *actor, t trip, access authz.Possibility) {
+	q.addWay(Way{
+		Kind: a.Kind, Name: a.Name, ARN: a.ARN, Via: t.via, Layer: string(access.Layer), Policy: access.Policy.Name,
+		Statement: authz.PlaceOf(access.Statement), Conditions: slices.Concat(t.conditions, access.Conditions),
+	})
+}
+
+func (q *question) addWay(way Way) {
 	if len(q.Principals) == maxWays {
 		q.note("There are more than 100,000 ways, and the rest are left out.")
 		return
 	}
-	q.Principals = append(q.Principals, Way{
-		Kind: a.Kind, Name: a.Name, ARN: a.ARN, Via: t.via, Layer: string(access.Layer), Policy: access.Policy.Name,
-		Statement: authz.PlaceOf(access.Statement), Conditions: slices.Concat(t.conditions, access.Conditions),
-	})
+	q.Principals = append(q.Principals, way)
 }
