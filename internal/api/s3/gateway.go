@@ -23,6 +23,7 @@ import (
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/cache"
 	"github.com/keylease/keylease/internal/base/quota"
+	"github.com/keylease/keylease/internal/service/s3call"
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/lock"
 )
@@ -62,7 +63,7 @@ type gateway struct {
 }
 
 // New returns the handler of the S3 API.
-func New(cfg Config) http.Handler {
+func New(cfg Config) Handler {
 	cfg.StallTimeout = cmp.Or(cfg.StallTimeout, defaultStallTimeout)
 	return &gateway{
 		Config: cfg, owner: owner{ID: cfg.Account, DisplayName: ownerName},
@@ -81,6 +82,9 @@ type exchange struct {
 	principal *authn.Principal
 	req       *s3op.Request
 	route     *backend.Route
+	// inside is set for a request from within the process, and refusal is then what the client is not sent.
+	inside  *s3call.Request
+	refusal error
 	// virtualHost says that the host, not the path, names the bucket.
 	virtualHost bool
 	// mayTagCopy says that the caller may write the tags of a CopyObject's target.
@@ -150,9 +154,7 @@ func (x *exchange) serve() error {
 	if x.r.Header["Origin"] != nil && x.r.Method != http.MethodOptions {
 		x.allowOrigin(s3op.BucketOf(x.r.URL.Path, virtualBucket))
 	}
-	req, parseErr := s3op.Parse(x.r, s3op.Options{
-		VirtualBucket: virtualBucket, Account: x.Account, IsAuthParameter: sigv4.IsAuthParameter, IgnoreACLGrants: x.IgnoreACLGrants,
-	})
+	req, parseErr := x.parse(virtualBucket)
 	if req != nil {
 		x.req, x.call.Operation = req, req.Op.Name
 	}
@@ -173,6 +175,12 @@ func (x *exchange) serve() error {
 		return parseErr
 	}
 	return x.serveOperation()
+}
+
+func (x *exchange) parse(virtualBucket string) (*s3op.Request, error) {
+	return s3op.Parse(x.r, s3op.Options{
+		VirtualBucket: virtualBucket, Account: x.Account, IsAuthParameter: sigv4.IsAuthParameter, IgnoreACLGrants: x.IgnoreACLGrants,
+	})
 }
 
 func (x *exchange) authenticate(signature *sigv4.Signature, err error) error {

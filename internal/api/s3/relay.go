@@ -48,7 +48,13 @@ func (x *exchange) relay(resp *backend.Response) error {
 			return x.relayDocument(resp)
 		}
 	}
-	x.copyHeaders(resp.Header)
+	if x.inside == nil || x.inside.Begin == nil {
+		x.copyHeaders(resp.Header)
+	} else if resp.Status < http.StatusBadRequest {
+		if err := x.inside.Begin(resp.Status, resp.Header); err != nil {
+			return err
+		}
+	}
 	switch {
 	case resp.Status >= http.StatusBadRequest:
 		return x.relayError(resp)

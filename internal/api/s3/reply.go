@@ -127,6 +127,10 @@ func (x *exchange) recordStoreDenial(code string) {
 }
 
 func (x *exchange) replyError(status int, document errorDocument) {
+	if x.inside != nil {
+		x.client.status, x.refusal = status, apierr.New(status, document.Code, "%s", document.Message)
+		return
+	}
 	document.RequestID = x.call.ID
 	x.replyXML(status, document)
 	x.recordEnd() // draining may take long

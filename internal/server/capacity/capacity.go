@@ -43,6 +43,8 @@ type Node struct {
 	// Clients caps the S3 and STS listeners together.
 	Clients, AdminClients *connlimit.Limit
 	Identities            *quota.Meter
+	// Console caps the console's S3 requests at half of AdminClients, so that transfers leave room for a revocation.
+	Console quota.Gate
 
 	memory, storeRequests int64
 
@@ -66,6 +68,7 @@ func New(has Resources) *Node {
 		memory:     has.Memory, storeRequests: clients * 3 / 4, gates: map[string]*quota.Gate{},
 	}
 	n.Clients, n.AdminClients = connlimit.New(clients, bodies/bodyBytesPerHeadByte), connlimit.New(admin, adminHeads)
+	n.Console.Resize(admin / 2)
 	return n
 }
 
