@@ -224,6 +224,29 @@ paths:
         "200": {description: Every grant., content: {application/json: {schema: {$ref: "#/components/schemas/GrantList"}}}}
         default: {$ref: "#/components/responses/Refusal"}
 
+  /shares:
+    post:
+      operationId: CreateShare
+      summary: Make a link to one object. Needs keylease:CreateShare and s3:GetObject on it.
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/ShareSpec"}}}}
+      responses:
+        "200": {description: The link with its address., content: {application/json: {schema: {$ref: "#/components/schemas/NewShare"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+    get:
+      operationId: ListShares
+      summary: List the caller's links, and those to objects on which it has keylease:ListShares.
+      parameters: [{name: cursor, in: query, description: The next of the page before., schema: {type: string}}]
+      responses:
+        "200": {description: One page., content: {application/json: {schema: {$ref: "#/components/schemas/ShareList"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /shares/{id}:
+    delete:
+      operationId: RevokeShare
+      summary: End a link on every node. Another's needs keylease:RevokeShare on its object.
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200": {description: The link., content: {application/json: {schema: {$ref: "#/components/schemas/Share"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /subjects:
     get:
       operationId: ListSubjects
@@ -701,6 +724,42 @@ components:
       required: [grants]
       properties:
         grants: {type: array, items: {$ref: "#/components/schemas/Grant"}}
+    ShareSpec:
+      type: object
+      required: [bucket, key]
+      properties:
+        bucket: {type: string}
+        key: {type: string}
+        lifetime: {type: string, example: 30d}
+        password: {type: string, format: password}
+        max_downloads: {type: integer}
+    Share:
+      type: object
+      required: [id, bucket, key, maker, state, created_at, expires_at, has_password]
+      properties:
+        id: {type: string}
+        bucket: {type: string}
+        key: {type: string}
+        maker: {type: string, description: The ARN of the caller who made it.}
+        state: {type: string, enum: [active, used-up, ended]}
+        created_at: {type: string, format: date-time}
+        expires_at: {type: string, format: date-time}
+        has_password: {type: boolean}
+        max_downloads: {type: integer}
+        downloads: {type: integer, description: "Counted only for a link with a limit, and rounded up."}
+    NewShare:
+      type: object
+      allOf: [{$ref: "#/components/schemas/Share"}]
+      required: [url]
+      properties:
+        url: {type: string, format: password}
+        shortened: {type: string, description: Why the link ends sooner than was asked.}
+    ShareList:
+      type: object
+      required: [shares]
+      properties:
+        shares: {type: array, items: {$ref: "#/components/schemas/Share"}}
+        next: {type: string}
     Subject:
       type: object
       required: [id, provider, subject, blocked]

@@ -41,6 +41,7 @@ func (a *app) commands() []*cobra.Command {
 		a.credsCommand(),
 		a.revokeCommand(),
 		a.subjectCommand(),
+		a.shareCommand(),
 		a.reviewCommand(),
 		a.whoCanCommand(),
 		a.auditCommand(),

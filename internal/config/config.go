@@ -47,6 +47,7 @@ type Config struct {
 	STS            STS            `yaml:"sts"`
 	Limits         Limits         `yaml:"limits"`
 	ManagedKeys    ManagedKeys    `yaml:"managed_keys"`
+	ShareLinks     ShareLinks     `yaml:"share_links"`
 	WebIdentity    WebIdentity    `yaml:"web_identity"`
 	LDAP           []LDAP         `yaml:"ldap"`
 	SAML           SAML           `yaml:"saml"`

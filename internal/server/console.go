@@ -26,6 +26,7 @@ func (s *wiring) addConsole(context.Context) error {
 		Access:    s.accessFiles(), Review: s.reviews(),
 		SSO: clients, Admit: s.sts.Admit, SessionLifetime: settings.SessionLifetime,
 		URL: settings.URL, S3URL: cmp.Or(settings.S3URL, s.URLs().S3), Region: s.Config.Region,
+		Shares: s.shares, Gateway: s.gateway, Transfers: &s.capacity.Console,
 		Self: database.Node{Name: host, Release: s.Version, Started: s.Now()}, Dependencies: s.dependencies(),
 	}
 	if s.ldap != nil {

@@ -28,7 +28,7 @@ func (s *wiring) addLoginOffer(context.Context) error {
 	}
 
 	gateway, publish := s.gateway, offerHandler(offer)
-	s.gateway = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	s.offering = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// A signed request may be for an object of that name, in a bucket that the host names.
 		if r.URL.Path == wire.LoginOfferPath && r.Method == http.MethodGet && r.URL.RawQuery == "" && r.Header.Get("Authorization") == "" {
 			publish.ServeHTTP(w, r)

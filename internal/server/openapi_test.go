@@ -100,6 +100,9 @@ var apiCalls = []apiCall{
 	callOf[noBody, wire.SubjectList]("ListSubjects", ""),
 	callOf[noBody, wire.Subject]("GetSubject", ""),
 	callOf[noBody, wire.Subject]("UnblockSubject", ""),
+	callOf[wire.ShareSpec, wire.NewShare]("CreateShare", `{"bucket":"data","key":"shared","lifetime":"1d"}`),
+	callOf[noBody, wire.ShareList]("ListShares", ""),
+	callOf[noBody, wire.Share]("RevokeShare", ""),
 	// These need a KDC, so test/interop/kerberos calls them.
 	callOf[wire.KerberosKeyRequest, wire.KerberosKey]("GetKerberosSecret", ""),
 	callOf[noBody, wire.RenewedKerberosKey]("RenewKerberosKey", ""),
@@ -182,14 +185,16 @@ func (api *openAPI) wantType(t *testing.T, where string, described *apiSchema, k
 
 func TestOpenAPIDescribesEveryRoute(t *testing.T) {
 	t.Parallel()
-	api, s := readOpenAPI(t), servertest.Start(t, standIns(t)+"audit: {archive: {bucket: audit}}\nmanaged_keys: {enabled: true, allow_import: true}")
+	api, s := readOpenAPI(t), servertest.Start(t, standIns(t)+"audit: {archive: {bucket: audit}}\nmanaged_keys: {enabled: true, allow_import: true}\nshare_links: {enabled: true}")
 	api.wantType(t, "Error", api.Components.Schemas["Error"], reflect.TypeFor[wire.Error]())
 	routes := map[string]admin.Route{}
 	for _, route := range s.AdminRoutes() {
 		routes[route.Operation] = route
 	}
 	ids := map[string]string{"keys": "old", "subjects": "webhook:eve", "requests": servertest.RequestID(putText(t, s, s.AddUser("nobody", ""), "k", ""))}
-	var last struct{ Handle string }
+	createBucket(t, s)
+	must(t, putText(t, s, s.Admin, "shared", ""))
+	var last struct{ Handle, ID string }
 	s.Update(func(tx *directory.Tx) {
 		document := directorytest.Document(t, policy.Bucket, servertest.Policy(`{"Effect":"Deny","Principal":"*","Action":"*","Resource":"*"}`))
 		directory.BucketPolicies.Put(tx, &directory.BucketPolicy{Bucket: "locked", Document: document})
@@ -212,6 +217,7 @@ func TestOpenAPIDescribesEveryRoute(t *testing.T) {
 			continue
 		}
 
+		ids["shares"] = last.ID
 		url := s.URLs().Admin + admin.Prefix + strings.NewReplacer("{id}", ids[strings.Split(route.Path, "/")[1]], "{bucket}", "locked").Replace(route.Path)
 		status, answer := exchange(t, s, "keylease", route.Method, url, strings.Replace(call.body, "HANDLE", last.Handle, 1), nil)
 		out := reflect.New(call.out).Interface()

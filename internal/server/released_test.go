@@ -3,6 +3,7 @@ package server_test
 import (
 	"encoding/json"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"testing"
@@ -17,6 +18,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/idp/oidc/oidctest"
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/directory/directorytest"
 	"github.com/keylease/keylease/internal/state/session"
 )
@@ -63,7 +65,7 @@ func objectText(length int) string {
 }
 
 func releasedSettings(issuer *oidctest.Issuer) string {
-	return "managed_keys: {enabled: true}\n" + issuer.Settings("grants: {readers: [s3-read-only]}")
+	return "managed_keys: {enabled: true}\nshare_links: {enabled: true}\n" + issuer.Settings("grants: {readers: [s3-read-only]}")
 }
 
 func TestOpensWhatEveryReleaseWrote(t *testing.T) {
@@ -101,6 +103,13 @@ func openReleased(t *testing.T, dir string) {
 		t.Errorf("the handle, last use or explanation is lost: %+v\n%+v\n%+v", retrieved, used, why)
 	}
 	m.checkReads(t, s)
+	if directory.Shares.Len(directorytest.View(t, s.Directory())) > 0 {
+		response, err := s.HTTP.PostForm(s.URLs().S3+"/~share/"+releasedLink, url.Values{"password": {"open"}})
+		must(t, err)
+		if must(t, response.Body.Close()); response.StatusCode != http.StatusOK || response.ContentLength != int64(m.Objects["in"]) {
+			t.Errorf("the share link gives %s", response.Status)
+		}
+	}
 
 	console, err := session.Open(secret.New(m.ConsoleToken), directorytest.View(t, s.Directory()).SealingKey)
 	must(t, err)

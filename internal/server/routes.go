@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,18 +10,22 @@ import (
 
 	"github.com/keylease/keylease/internal/api/admin"
 	"github.com/keylease/keylease/internal/api/iam"
+	"github.com/keylease/keylease/internal/api/links"
 	"github.com/keylease/keylease/internal/api/query"
 	"github.com/keylease/keylease/internal/api/sts"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/aws/s3op"
 	"github.com/keylease/keylease/internal/aws/sigv4"
+	"github.com/keylease/keylease/internal/service/share"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
 func (s *wiring) addHandlers(context.Context) error {
 	stsAPI, iamAPI := sts.New(s.sts), iam.New(s.iamService(), s.iamActions)
 	stsAPI.Bodies, iamAPI.Bodies = s.capacity.Unsigned, s.capacity.Unsigned
-	s.handlers[s3Listener] = &sharedEndpoint{s3: s.gateway, sts: stsAPI, iam: iamAPI, domains: s.Config.S3.Domains}
+	s.handlers[s3Listener] = &sharedEndpoint{
+		s3: cmp.Or[http.Handler](s.offering, s.gateway), sts: stsAPI, iam: iamAPI, links: links.New(s.shares), domains: s.Config.S3.Domains,
+	}
 
 	s.handlers[stsListener] = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if path := r.URL.Path; path != "/" && path != "/sts" && path != "/sts/" {
@@ -50,11 +55,11 @@ func (s *wiring) serveReadiness(w http.ResponseWriter, _ *http.Request) {
 	fmt.Fprintln(w, "ok")
 }
 
-// sharedEndpoint serves S3, STS and IAM at one URL. Each checks the signature's service for itself,
+// sharedEndpoint serves S3, STS, IAM and share links at one URL. Each checks the signature's service for itself,
 // so a request that is sent the wrong way is only refused.
 type sharedEndpoint struct {
-	s3, sts, iam http.Handler
-	domains      []string
+	s3, sts, iam, links http.Handler
+	domains             []string
 }
 
 func (e *sharedEndpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -70,6 +75,8 @@ func (e *sharedEndpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		case service == authz.STS, service != authz.S3 && looksLikeQuery(r):
 			handler = e.sts
 		}
+	} else if strings.HasPrefix(r.URL.Path, share.Path) && s3op.VirtualBucket(r.Host, e.domains) == "" {
+		handler = e.links
 	}
 	handler.ServeHTTP(w, r)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/keylease/keylease/internal/api/admin"
 	"github.com/keylease/keylease/internal/api/query"
+	"github.com/keylease/keylease/internal/api/s3"
 	"github.com/keylease/keylease/internal/api/sts"
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
@@ -22,6 +23,7 @@ import (
 	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/service/share"
 	"github.com/keylease/keylease/internal/service/subjects"
 )
 
@@ -44,7 +46,9 @@ type wiring struct {
 	backends      *backend.Router
 	ldap          *ldap.Directories // nil if none is configured
 	saml          *saml.Verifier
-	gateway       http.Handler
+	gateway       s3.Handler
+	offering      http.Handler // if set, the gateway with keylease login's offer in front
+	shares        *share.Service
 
 	// The steps of newWiring add to these.
 	sts         sts.Config
@@ -82,6 +86,7 @@ func newWiring(ctx context.Context, node *Server, cfg *config.Config) (*wiring, 
 		s.addAuthorizer,
 		s.limitSignIns,
 		s.addManagedKeys,
+		s.addShareLinks,
 		s.addKMSRotation,
 		s.addAccessFiles,
 		s.addExplanations,

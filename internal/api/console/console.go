@@ -1,4 +1,4 @@
-// Package console is the web console: pages rendered on the server, which work without JavaScript.
+// Package console is the web console: pages rendered on the server, which need JavaScript only to upload.
 //
 // It is an edge like the admin API. A cookie holds a session of its own kind, and each page calls the
 // operations that the APIs call, so that it is decided and audited as they are. What the navigation
@@ -17,6 +17,7 @@ import (
 	"github.com/keylease/keylease/internal/api/query"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/cache"
 	"github.com/keylease/keylease/internal/base/connlimit"
 	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/base/secret"
@@ -28,6 +29,8 @@ import (
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/service/keys"
 	"github.com/keylease/keylease/internal/service/review"
+	"github.com/keylease/keylease/internal/service/s3call"
+	"github.com/keylease/keylease/internal/service/share"
 	"github.com/keylease/keylease/internal/service/simulate"
 	"github.com/keylease/keylease/internal/state/database"
 	"github.com/keylease/keylease/internal/state/identity"
@@ -37,7 +40,7 @@ const (
 	// maxForm has room for the largest policy, URL-encoded.
 	maxForm = 4 * iamrules.MaxDocumentSize
 
-	contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
+	contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 		"form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
 )
 
@@ -51,6 +54,10 @@ type Config struct {
 	Access    accessfile.Service
 	Review    *review.Service
 	Log       *slog.Logger
+	Shares    *share.Service
+	// Gateway serves the pages' S3 requests, and Transfers caps those under way.
+	Gateway   s3call.Gateway
+	Transfers *quota.Gate
 	// Bodies is the budget for forms.
 	Bodies *quota.Pool
 
@@ -75,6 +82,8 @@ type console struct {
 	origins *http.CrossOriginProtection
 	routes  map[string]http.HandlerFunc
 	mux     *http.ServeMux
+	// roleSessions holds, by console session and role, those in which people browse files.
+	roleSessions cache.Cache[*broker.Credentials]
 }
 
 // handler answers a request, unless it returns an error.
@@ -152,6 +161,9 @@ func (c *console) private(pattern, operation string, handle handler) {
 func (c *console) readForm(q *request, hold *quota.Hold) error {
 	if err := c.origins.Check(q.http); err != nil {
 		return apierr.AccessDenied("The form was sent from another site, so nothing was done. Open the console and try there.").Because(err)
+	}
+	if q.http.Method == http.MethodPut {
+		return nil // an upload streams
 	}
 	body, err := query.ReadBody(q.w, q.http, maxForm, nil, hold)
 	if err != nil {

@@ -25,6 +25,7 @@ var functions = template.FuncMap{
 	"span":     span,
 	"seconds":  func(count int) time.Duration { return time.Duration(count) * time.Second },
 	"number":   number,
+	"bytes":    byteSize,
 	"short":    shortARN,
 	"listing":  func(document string) []line { return listing(document, 0) },
 	"lower":    strings.ToLower,
@@ -94,6 +95,18 @@ func number(count int64) string {
 		text = text[:i] + "," + text[i:]
 	}
 	return text
+}
+
+// byteSize rounds to the largest binary unit.
+func byteSize(count int64) string {
+	if count < int64(units.KiB) {
+		return fmt.Sprintf("%d B", count)
+	}
+	size, unit := float64(count)/1024, 0
+	for ; size >= 1024; unit++ {
+		size /= 1024
+	}
+	return fmt.Sprintf("%.1f %ciB", size, "KMGTPE"[unit])
 }
 
 // shortARN drops what all ARNs of one installation have in common.

@@ -19,18 +19,19 @@ var (
 	needNoRight = []string{
 		"GET /{$}", "GET /credentials", "POST /credentials", "POST /signout", "GET /keys", "GET /keys/new", "GET /key/secret",
 		"GET /users/new", "GET /groups/new", "GET /roles/new", "GET /policies/new", "GET /simulator", "GET /revoke", "POST /revoke/review",
+		"GET /shares",
 	}
 )
 
 // site has one of everything, each named "one", and can make a well-formed request to any route.
 type site struct {
 	*servertest.Server
-	admin               *visitor
-	query, form, denial string
+	admin                     *visitor
+	query, form, denial, link string
 }
 
 func newSite(t *testing.T) *site {
-	server, provider := startSSO(t, "", keysOn)
+	server, provider := startSSO(t, "", keysOn+linksOn)
 	provider.signIn(server, claims{"sub": "one"})
 	s := &site{Server: server}
 	s.admin = signedIn(t, s.Server, s.Admin)
@@ -43,6 +44,8 @@ func newSite(t *testing.T) *site {
 		s.admin.post("/"+kind+"/inline?name=one", "new_name", "one", "document", document).is(http.StatusSeeOther)
 	}
 	key := s.admin.post("/keys/new", "access", "all", "owner", "one", "lifetime", "1d").follow().credentials()
+	must(t, put(t, s.Server, s.Admin, "one"))
+	s.link = s.admin.post("/file/share?bucket=data&key=one", "lifetime", "1d").shows().find(`/~share/(\w+)`)
 	s.query = values("name", "one", "policy", "one", "arn", "arn:aws:iam::000000000000:policy/one", "id", key.AccessKeyID, "number", "1")
 	s.form = values("name", "two", "user", "one", "group", "one", "policy", "one", "document", document, "lifetime", "1d", "overlap", "0",
 		"longest", "2h", "kind", "user", "who", "one", "actions", "s3:GetObject", "confirmed", "yes", "bucket", "data", "duration", "1h",
@@ -58,6 +61,15 @@ func (s *site) ask(v *visitor, pattern string) *answer {
 	}
 	if strings.HasPrefix(path, "/person") {
 		query = "id=idp:one"
+	}
+	if strings.HasPrefix(path, "/file") {
+		query = "bucket=data&key=one"
+	}
+	if strings.HasPrefix(path, "/file/upload/") && path != "/file/upload/begin" {
+		query, form = query+"&upload=one", "<CompleteMultipartUpload><Part><PartNumber>1</PartNumber><ETag>e</ETag></Part></CompleteMultipartUpload>"
+	}
+	if path == "/share/revoke" {
+		query = "id=" + s.link
 	}
 	if method == http.MethodGet {
 		form = ""
@@ -90,7 +102,7 @@ func TestEveryRouteIsGuarded(t *testing.T) {
 		denials[pattern] = s.ask(nobody, pattern).is(http.StatusForbidden, "is not authorized to perform").requestID()
 	}
 	for pattern, id := range denials {
-		if event := s.Events(id)[0]; event.Outcome != audit.Denied || event.Origin.User != "nobody" || !strings.HasPrefix(event.Operation, "Console") {
+		if event := s.Events(id)[0]; event.Outcome != audit.Denied || event.Origin.User != "nobody" || !strings.HasPrefix(event.Operation, "Console") && event.Service != "s3" {
 			t.Errorf("%s is on record as %+v", pattern, event)
 		}
 	}
@@ -101,7 +113,7 @@ func TestEveryRouteIsGuarded(t *testing.T) {
 		tricked := s.admin.clone()
 		tricked.header = header
 		for _, pattern := range patterns() {
-			if strings.HasPrefix(pattern, "POST") {
+			if strings.HasPrefix(pattern, "P") {
 				s.ask(tricked, pattern).is(http.StatusForbidden, "sent from another site")
 			}
 		}
@@ -109,7 +121,9 @@ func TestEveryRouteIsGuarded(t *testing.T) {
 
 	// A link from another site carries the cookie, so no GET may change anything.
 	for _, pattern := range patterns(public) {
-		if strings.HasPrefix(pattern, "GET") {
+		if pattern == "GET /file/download" {
+			s.ask(s.admin, pattern).shows() // it has a stricter policy of its own
+		} else if strings.HasPrefix(pattern, "GET") {
 			wantNoForeignContent(t, s.ask(s.admin, pattern).shows())
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/connlimit"
+	"github.com/keylease/keylease/internal/service/s3call"
 )
 
 // notices are all that a redirect can make a page say, so that a link cannot put words in our mouth.
@@ -24,6 +25,7 @@ var notices = map[string]*notice{
 	"unchanged":  {Text: "It was so already, and nothing was changed.", Warning: true},
 	"blocked":    {Text: "Their sessions have ended on every node."},
 	"unblocked":  {Text: "Unblocked. They can sign in and use their keys again."},
+	"unshared":   {Text: "The link is revoked on every node."},
 	"deleted":    {Text: "Deleted."},
 	"disabled":   {Text: "The key is disabled, and its sessions have ended."},
 	"enabled":    {Text: "The key is enabled."},
@@ -94,11 +96,14 @@ func (p *page) May(action string) bool { return p.request.may(action, "*") }
 
 func (q *request) problem(err error) *problem {
 	p := &problem{Message: apierr.From(err).Message, RequestID: q.call.ID}
+	if recorded, ok := errors.AsType[*s3call.Refusal](err); ok {
+		p.RequestID = recorded.RequestID
+	}
 	if place, ok := errors.AsType[*policy.Error](err); ok && apierr.HasCode(err, "MalformedPolicyDocument") {
 		p.Message, p.Excerpt = "The policy was not saved: "+p.Message, excerpt(q.document("document"), place.Line, place.Column)
 	}
 	if q.caller != nil && authz.IsDenial(err) && q.may("keylease:Explain", "*") {
-		p.Why = link("/why", "id", q.call.ID)
+		p.Why = link("/why", "id", p.RequestID)
 	}
 	return p
 }

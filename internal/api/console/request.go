@@ -2,6 +2,7 @@ package console
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/keylease/keylease/internal/base/connlimit"
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/service/s3call"
 )
 
 // request is one call to the console.
@@ -40,7 +42,14 @@ func (q *request) iam() *iamops.Operator { return q.IAM.As(q.call, q.caller) }
 
 func (q *request) keys() *keys.Operator { return q.Keys.As(q.call, q.caller) }
 
-func (q *request) refuse(err error) { q.decider.Refuse(q.call, q.caller, err) }
+// refuse puts a failure on record. That of an S3 request is there already, under an id that the answer then takes.
+func (q *request) refuse(err error) {
+	if recorded, ok := errors.AsType[*s3call.Refusal](err); ok {
+		q.w.Header().Set("X-Amzn-Requestid", recorded.RequestID)
+		return
+	}
+	q.decider.Refuse(q.call, q.caller, err)
+}
 
 // may tells what is worth offering. It grants nothing.
 func (q *request) may(action, resource string) bool {

@@ -32,6 +32,7 @@ func (c *console) addRoutes() {
 	c.private("GET /credentials", "ViewAccess", credentialsPage)
 	c.private("POST /credentials", "GetCredentials", inPlace("credentials", issueCredentials, credentialsPage))
 	c.addKeyRoutes()
+	c.addFileRoutes()
 
 	c.private("GET /overview", "GetStatus", overviewPage)
 	c.private("GET /denials", "ListDenials", denialsPage)

@@ -36,7 +36,7 @@ type listedBucket struct {
 // showsVisibleBuckets reports whether a ListBuckets is answered with the buckets that its caller can enter, for
 // want of the right to see them all. An outside authorizer cannot be asked about every bucket, so its word stands.
 func (x *exchange) showsVisibleBuckets() bool {
-	if x.isUnsigned() || x.Decider.Outside != nil || !x.ListVisibleBuckets && !authz.IsTenant(x.principal) {
+	if x.isUnsigned() || x.Decider.Outside != nil || !x.ListVisibleBuckets && x.inside == nil && !authz.IsTenant(x.principal) {
 		return false
 	}
 	request := x.question.put(x, x.req.Access())

@@ -7,6 +7,7 @@
 package authz
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -115,7 +116,7 @@ func (d *Decider) Decide(ctx context.Context, req *Request) error {
 	decision, err := d.Evaluate(ctx, req)
 	event := newEvent(req.Call, req.Principal)
 	event.Action, event.Resource = req.Action, clip(req.Resource, maxResourceLength)
-	event.Target, event.VersionID = clip(req.Target, maxTextLength), clip(req.VersionID, maxTextLength)
+	event.Target, event.VersionID = clip(cmp.Or(req.Target, req.Call.Target), maxTextLength), clip(req.VersionID, maxTextLength)
 	event.Prefix = clip(req.Prefix, maxResourceLength)
 
 	if err == nil {

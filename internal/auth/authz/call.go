@@ -33,6 +33,8 @@ type Call struct {
 	AccessKeyID string
 	// Provider is the identity provider that is asked to vouch for the caller, if any.
 	Provider string
+	// Target, if set, is that of every event: the share link by which the call came.
+	Target string
 
 	// Source and Secure describe the client, as told by a trusted proxy if there is one.
 	Source    netip.Addr

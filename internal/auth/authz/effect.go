@@ -9,7 +9,7 @@ import (
 
 // alwaysTakeAway are the actions that can do nothing but end someone's access.
 var alwaysTakeAway = []string{
-	"keylease:RevokeSession", "keylease:DisableKey", "keylease:DeleteKey", "keylease:BlockSubject",
+	"keylease:RevokeSession", "keylease:DisableKey", "keylease:DeleteKey", "keylease:BlockSubject", "keylease:RevokeShare",
 	"iam:DeleteAccessKey", "iam:DeleteUser", "iam:DeleteRole", "iam:DeleteGroup",
 	"iam:DeleteOpenIDConnectProvider", "iam:RemoveClientIDFromOpenIDConnectProvider", "iam:DeleteSAMLProvider",
 }

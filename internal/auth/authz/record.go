@@ -51,7 +51,7 @@ func newEvent(call *Call, caller *authn.Principal) *audit.Event {
 	event := &audit.Event{
 		Time: call.Time.UTC(), RequestID: call.ID, Service: call.Service, Operation: call.Operation,
 		UserAgent: clip(call.UserAgent, maxTextLength), AccessKeyID: clip(call.AccessKeyID, maxTextLength),
-		Origin: audit.Origin{Provider: call.Provider},
+		Origin: audit.Origin{Provider: call.Provider}, Target: call.Target,
 	}
 	if call.Source.IsValid() {
 		event.Source = call.Source.String()

@@ -64,7 +64,7 @@ const (
 
 // Subject is what a finding is about.
 type Subject struct {
-	// Kind is "user", "group", "role", "policy", "bucket", "key", "grant" or "server".
+	// Kind is "user", "group", "role", "policy", "bucket", "key", "share", "grant" or "server".
 	Kind, Name string
 }
 
@@ -109,7 +109,7 @@ func (s *Service) Run(ctx context.Context, call *authz.Call, caller *authn.Princ
 	defer cancel()
 
 	r := &review{Service: s.IAM, subjects: s.Subjects, ctx: ctx, call: call, view: caller.View}
-	for _, check := range []func(){r.gatherActors, r.checkGrants, r.checkHiddenBuiltins, r.checkAdministrators, r.checkPolicies, r.checkTags, r.checkGrantedSubjects, r.checkCoverage} {
+	for _, check := range []func(){r.gatherActors, r.checkGrants, r.checkHiddenBuiltins, r.checkAdministrators, r.checkPolicies, r.checkTags, r.checkShares, r.checkGrantedSubjects, r.checkCoverage} {
 		check()
 	}
 	slices.SortStableFunc(r.findings, func(a, b Finding) int {
