@@ -80,6 +80,15 @@ paths:
       responses:
         "200": {description: The key and a handle for its secret., content: {application/json: {schema: {$ref: "#/components/schemas/KeyWithHandle"}}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /keys/{id}/extend:
+    post:
+      operationId: ExtendKey
+      summary: Move a key's expiry. Needs keylease:ExtendKey.
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/KeyExtension"}}}}
+      responses:
+        "200": {description: The key., content: {application/json: {schema: {$ref: "#/components/schemas/Key"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /keys/{id}/disable:
     post:
       operationId: DisableKey
@@ -97,6 +106,14 @@ paths:
         "200": {description: The key., content: {application/json: {schema: {$ref: "#/components/schemas/Key"}}}}
         default: {$ref: "#/components/responses/Refusal"}
 
+  /imports:
+    post:
+      operationId: ImportSite
+      summary: Bring another store's users, keys and policies in one transaction. Needs keylease:ImportSite, Apply and ImportKey.
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ImportRequest"}}}}
+      responses:
+        "200": {description: What came or would come., content: {application/json: {schema: {$ref: "#/components/schemas/ImportReport"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /access:
     get:
       operationId: Export
@@ -457,6 +474,134 @@ components:
       properties:
         access_key_id: {type: string}
         secret_access_key: {type: string, format: password}
+        allow_short_secret: {type: boolean, description: Take a secret of under 32 characters.}
+    KeyExtension:
+      type: object
+      properties:
+        lifetime: {type: string, description: Counted from now., example: 90d}
+    ImportRequest:
+      type: object
+      required: [plan]
+      properties:
+        plan: {$ref: "#/components/schemas/ImportPlan"}
+        dry_run: {type: boolean}
+        restore_deleted: {type: boolean}
+    ImportPlan:
+      type: object
+      description: One store's users and rights, under that store's names.
+      required: [site]
+      properties:
+        site: {type: string}
+        policies: {type: array, items: {$ref: "#/components/schemas/ImportPolicy"}}
+        groups: {type: array, items: {$ref: "#/components/schemas/ImportGroup"}}
+        users: {type: array, items: {$ref: "#/components/schemas/ImportUser"}}
+        roles: {type: array, items: {$ref: "#/components/schemas/ImportRole"}}
+        keys: {type: array, items: {$ref: "#/components/schemas/ImportedKey"}}
+        grants: {type: array, items: {$ref: "#/components/schemas/ImportGrant"}}
+        buckets: {type: array, items: {$ref: "#/components/schemas/ImportBucket"}}
+        left_out: {type: array, items: {$ref: "#/components/schemas/ImportOmission"}}
+    ImportPolicy:
+      type: object
+      required: [name, document]
+      properties:
+        name: {type: string}
+        document: {type: string}
+    ImportRights:
+      type: object
+      properties:
+        policies: {type: array, items: {type: string}}
+        inline: {type: array, items: {$ref: "#/components/schemas/ImportPolicy"}}
+        boundary: {type: string}
+    ImportGroup:
+      type: object
+      allOf: [{$ref: "#/components/schemas/ImportRights"}]
+      required: [name]
+      properties:
+        name: {type: string}
+    ImportUser:
+      type: object
+      allOf: [{$ref: "#/components/schemas/ImportRights"}]
+      required: [name]
+      properties:
+        name: {type: string}
+        path: {type: string}
+        tags: {type: object, additionalProperties: {type: string}}
+        groups: {type: array, items: {type: string}}
+    ImportRole:
+      type: object
+      allOf: [{$ref: "#/components/schemas/ImportRights"}]
+      required: [name, trust]
+      properties:
+        name: {type: string}
+        path: {type: string}
+        max_session_seconds: {type: integer}
+        trust: {type: string}
+    ImportedKey:
+      type: object
+      required: [id, secret]
+      properties:
+        id: {type: string}
+        secret: {type: string, format: password}
+        user: {type: string}
+        outsider: {$ref: "#/components/schemas/ImportOutsider"}
+        policy: {type: string}
+        description: {type: string}
+        expires: {type: string, format: date-time}
+        disabled: {type: boolean}
+    ImportOutsider:
+      type: object
+      required: [provider, subject]
+      properties:
+        provider: {type: string}
+        subject: {type: string}
+        name: {type: string}
+        groups: {type: array, items: {type: string}}
+        claims: {type: object, additionalProperties: {type: string}}
+    ImportGrant:
+      type: object
+      required: [provider, to, policies]
+      properties:
+        provider: {type: string}
+        to: {type: string}
+        policies: {type: array, items: {type: string}}
+    ImportBucket:
+      type: object
+      required: [name]
+      properties:
+        name: {type: string}
+        owner: {type: string}
+        policy: {type: string}
+    ImportOmission:
+      type: object
+      required: [what, why]
+      properties:
+        what: {type: string}
+        why: {type: string}
+        affects: {type: array, items: {type: string}}
+    ImportReport:
+      type: object
+      required: [dry_run, changes, unchanged, left_out, short_secrets, settings]
+      properties:
+        dry_run: {type: boolean}
+        changes: {type: array, items: {$ref: "#/components/schemas/ImportChange"}}
+        unchanged: {type: integer}
+        left_out: {type: array, items: {$ref: "#/components/schemas/ImportOmission"}}
+        short_secrets: {type: array, items: {type: string}}
+        settings: {type: array, items: {$ref: "#/components/schemas/ImportSetting"}}
+    ImportChange:
+      type: object
+      required: [action, kind, name]
+      properties:
+        action: {type: string, enum: [create, update]}
+        kind: {type: string}
+        name: {type: string}
+        old_name: {type: string}
+    ImportSetting:
+      type: object
+      required: [name, why]
+      properties:
+        name: {type: string}
+        why: {type: string}
     KeyRotation:
       type: object
       properties:
@@ -483,7 +628,7 @@ components:
         description: {type: string}
         creator: {type: string}
         created_at: {type: string, format: date-time}
-        expires_at: {type: string, format: date-time, description: A Kerberos key has none.}
+        expires_at: {type: string, format: date-time, description: A Kerberos key has none; nor may an imported one.}
         old_secret_expires_at: {type: string, format: date-time}
         last_used_at: {type: string, format: date-time}
         last_used_service: {type: string}

@@ -51,6 +51,7 @@ func (a *app) commands() []*cobra.Command {
 		group("bucket", "Work with buckets", a.bucketUnlockCommand()),
 		group("config", "Work with the server's settings", a.configCheckCommand()),
 		group("backend", "Work with the stores behind the gateway", a.backendCheckCommand()),
+		a.importCommand(),
 		a.versionCommand(),
 	},
 		a.keyCommands(),

@@ -23,6 +23,7 @@ func (a *app) keyCommands() []*cobra.Command {
 			a.keyListCommand(),
 			a.onKeyCommand("show", "Describe a key, with its policy and last use", (*adminclient.Client).GetKey, keyDetails),
 			a.keyRotateCommand(),
+			a.keyExtendCommand(),
 			a.onKeyCommand("disable", "Stop a key, and end its sessions", (*adminclient.Client).DisableKey, says("Disabled key %s and ended its sessions.")),
 			a.onKeyCommand("enable", "Let a disabled key work again", (*adminclient.Client).EnableKey, says("Enabled key %s.")),
 			a.onKeyCommand("delete", "Delete a key, and end its sessions", (*adminclient.Client).DeleteKey, says("Deleted key %s and ended its sessions.")),
@@ -48,6 +49,25 @@ func (a *app) onKeyCommand(verb, short string, call keyCall, word func(*wire.Key
 			return a.result(key, word(&key))
 		},
 	}
+}
+
+func (a *app) keyExtendCommand() *cobra.Command {
+	var extension wire.KeyExtension
+	extend := func(client *adminclient.Client, ctx context.Context, id string) (wire.Key, error) { //nolint:revive // a keyCall
+		return client.ExtendKey(ctx, id, extension)
+	}
+	command := a.onKeyCommand("extend", "Move a key's expiry", extend, func(key *wire.Key) string {
+		return linef("Key %s expires at %s.", key.AccessKeyID, timestamp(key.ExpiresAt))
+	})
+	command.Example += " --lifetime 30d"
+	command.Flags().Var((*durationFlag)(&extension.Lifetime), "lifetime", "how long the key lasts from now (default: the server's, 90d unless set)")
+	command.PreRunE = func(command *cobra.Command, _ []string) error {
+		if extension.Lifetime == 0 && command.Flags().Changed("lifetime") {
+			return usagef("--lifetime must be more than 0; to stop a key now, use 'keylease key disable'")
+		}
+		return nil
+	}
+	return command
 }
 
 func keyIDArgument(command *cobra.Command, args []string) error {

@@ -128,7 +128,7 @@ func (a *app) printNewSecret(ctx context.Context, verb string, change func(conte
 	}
 	a.noteKeyWarnings(&key.Key)
 	if !a.json {
-		a.notef("%s key %s for %s; it expires at %s. Its secret is not shown again.", verb, key.AccessKeyID, keyOwner(&key.Key), timestamp(key.ExpiresAt))
+		a.notef("%s key %s for %s; %s. Its secret is not shown again.", verb, key.AccessKeyID, keyOwner(&key.Key), keyExpiry(&key.Key))
 		if !key.OldSecretExpiresAt.IsZero() {
 			a.notef("The old secret works until %s.", timestamp(key.OldSecretExpiresAt))
 		}
@@ -153,17 +153,18 @@ func (a *app) keyImportCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:     "import ID --secret-file F",
 		Short:   "Make a key from an id and secret that clients already hold",
-		Long:    "Make a managed key from an existing id and a secret of 32 characters or more. The server\nmust have managed_keys.allow_import set.",
+		Long:    "Make a managed key from an existing id and secret. The server must have\nmanaged_keys.allow_import set. For a whole site, see 'keylease import'.",
 		Example: "  keylease key import LEGACYBACKUP --secret-file secret.txt --user backup --lifetime 30d",
 		Args:    keyIDArgument,
 	}
 	flags := newKeySpecFlags(command)
 	secretFile := command.Flags().String("secret-file", "", "read the secret from this `file` (- for standard input)")
+	allowShort := command.Flags().Bool("allow-short-secret", false, "take a secret of under 32 characters")
 	command.RunE = func(command *cobra.Command, args []string) (err error) {
 		if *secretFile == "" || *secretFile == flags.policyFile {
 			return usagef("give --secret-file, other than --policy-file")
 		}
-		request := wire.KeyImport{AccessKeyID: args[0]}
+		request := wire.KeyImport{AccessKeyID: args[0], AllowShortSecret: *allowShort}
 		if request.KeySpec, err = flags.read(command); err != nil {
 			return err
 		}
@@ -171,7 +172,7 @@ func (a *app) keyImportCommand() *cobra.Command {
 		if err != nil {
 			return fmt.Errorf("--secret-file: %w", err)
 		}
-		request.SecretAccessKey.String = secret.New(strings.TrimSpace(saved.Reveal())) // a key's secret has no spaces
+		request.SecretAccessKey.String = secret.New(strings.TrimSpace(saved.Reveal()))
 		server, err := connect(command.Context())
 		if err != nil {
 			return err
@@ -184,6 +185,13 @@ func (a *app) keyImportCommand() *cobra.Command {
 		return a.result(key, linef("Imported key %s for %s; it expires at %s.", key.AccessKeyID, keyOwner(&key), timestamp(key.ExpiresAt)))
 	}
 	return command
+}
+
+func keyExpiry(key *wire.Key) string {
+	if key.ExpiresAt.IsZero() {
+		return "it does not expire"
+	}
+	return "it expires at " + timestamp(key.ExpiresAt)
 }
 
 func keyOwner(key *wire.Key) string { return cmp.Or(key.User, key.Subject) }

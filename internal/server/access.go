@@ -15,6 +15,7 @@ func (s *wiring) addAccessFiles(context.Context) error {
 	s.adminRoutes = slices.Concat(s.adminRoutes, admin.AccessRoutes(s.accessFiles()), admin.GrantRoutes(iam))
 	s.adminRoutes = append(s.adminRoutes, admin.BucketRoutes(unlock.Service{Directory: s.directory, Decider: s.decider})...)
 	s.adminRoutes = append(s.adminRoutes, admin.ReviewRoutes(s.reviews())...)
+	s.adminRoutes = append(s.adminRoutes, admin.ImportRoutes(s.importService(iam))...)
 	s.warnOfMissingPolicies(iam.Rules)
 	return nil
 }

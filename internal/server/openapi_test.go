@@ -20,6 +20,7 @@ import (
 	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/server/servertest"
+	"github.com/keylease/keylease/internal/service/importing"
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/directory/directorytest"
 )
@@ -78,6 +79,8 @@ var apiCalls = []apiCall{
 	callOf[wire.KeySpec, wire.KeyWithHandle]("CreateKey", `{"lifetime":"1d"}`),
 	callOf[wire.KeyRetrieval, wire.KeyWithSecret]("RetrieveKeySecret", `{"handle":"HANDLE"}`),
 	callOf[wire.KeyRotation, wire.KeyWithHandle]("RotateKey", `{"overlap":"1h"}`),
+	callOf[wire.KeyExtension, wire.Key]("ExtendKey", `{"lifetime":"1d"}`),
+	callOf[importing.Request, importing.Report]("ImportSite", `{"plan":{"site":"old","users":[{"name":"a b"}]}}`),
 	callOf[noBody, wire.KeyList]("ListKeys", ""),
 	callOf[noBody, wire.Key]("GetKey", ""),
 	callOf[noBody, wire.Key]("DisableKey", ""),
@@ -153,7 +156,7 @@ func (api *openAPI) wantType(t *testing.T, where string, described *apiSchema, k
 		want = "string date-time"
 	case kind == reflect.TypeFor[[]byte]():
 		want = "string byte"
-	case kind == reflect.TypeFor[wire.Secret]():
+	case kind == reflect.TypeFor[wire.Secret]() || kind == reflect.TypeFor[importing.Secret]():
 		want = "string password"
 	case kind.Kind() == reflect.String || kind.Implements(reflect.TypeFor[encoding.TextMarshaler]()):
 		want = "string"

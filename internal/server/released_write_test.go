@@ -134,6 +134,7 @@ func (r *release) addRecords() {
 		}})
 		tx.NoteAttached(tx.Policy("AWSDenyAll"))
 		directory.Grants.Put(tx, &directory.Grant{Provider: "idp", To: "role:auditor", Policies: []string{"read-in"}})
+		directory.Imports.Put(tx, &directory.Imported{Site: "minio", Kind: "user", OldName: "a member", Name: "member", ID: inGroup.ID, Asked: "a", Stored: "s"})
 		directory.Blocks.Put(tx, &directory.Block{Subject: "idp:eve-id", Name: "eve", At: tx.Now, By: tx.IAMARN("user/admin")})
 		directory.Subjects.Put(tx, &directory.Subject{Identity: releasedIdentity, Expires: tx.Now.Add(time.Hour)})
 		directory.Revocations.Put(tx, &directory.Revocation{Target: directory.SessionTarget("ASIAGONE"), Version: tx.Version(), At: tx.Now, ChargedTo: inGroup.ID})

@@ -126,6 +126,8 @@ var adminProbes = map[string]probe{
 	"GetKey":        {line: "GET /keys/KEY"},
 	"DeleteKey":     {line: "DELETE /keys/KEY"},
 	"RotateKey":     {line: "POST /keys/KEY/rotate"},
+	"ExtendKey":     {line: "POST /keys/KEY/extend"},
+	"ImportSite":    {line: "POST /imports", body: `{"plan":{"site":"x"}}`},
 	"DisableKey":    {line: "POST /keys/KEY/disable"},
 	"EnableKey":     {line: "POST /keys/KEY/enable"},
 	"RevokeSession": {line: "POST /revocations", body: `{"role":"x"}`},

@@ -31,6 +31,7 @@ func KeyRoutes(service *keys.Service) []Route {
 		route(http.MethodGet, "/keys/{id}", "GetKey", onKey((*keys.Operator).Get)),
 		route(http.MethodDelete, "/keys/{id}", "DeleteKey", onKey((*keys.Operator).Delete)),
 		route(http.MethodPost, "/keys/{id}/rotate", "RotateKey", rotateKey),
+		route(http.MethodPost, "/keys/{id}/extend", "ExtendKey", extendKey),
 		route(http.MethodPost, "/keys/{id}/disable", "DisableKey", onKey((*keys.Operator).Disable)),
 		route(http.MethodPost, "/keys/{id}/enable", "EnableKey", onKey((*keys.Operator).Enable)),
 	}
@@ -59,7 +60,7 @@ func importKey(ctx context.Context, ops *keys.Operator, req *Request) (any, erro
 	if err := req.Decode(&in); err != nil {
 		return nil, err
 	}
-	info, err := ops.Import(ctx, keySpec(&in.KeySpec), in.AccessKeyID, in.SecretAccessKey.String)
+	info, err := ops.Import(ctx, keySpec(&in.KeySpec), in.AccessKeyID, in.SecretAccessKey.String, in.AllowShortSecret)
 	return wireKey(&info), err
 }
 
@@ -69,6 +70,15 @@ func rotateKey(ctx context.Context, ops *keys.Operator, req *Request) (any, erro
 		return nil, err
 	}
 	return withHandle(ops.Rotate(ctx, req.HTTP.PathValue("id"), time.Duration(in.Overlap)))
+}
+
+func extendKey(ctx context.Context, ops *keys.Operator, req *Request) (any, error) {
+	var in wire.KeyExtension
+	if err := req.Decode(&in); err != nil {
+		return nil, err
+	}
+	info, err := ops.Extend(ctx, req.HTTP.PathValue("id"), time.Duration(in.Lifetime))
+	return wireKey(&info), err
 }
 
 func retrieveKeySecret(ctx context.Context, ops *keys.Operator, req *Request) (any, error) {

@@ -28,6 +28,12 @@ func (c *Client) RotateKey(ctx context.Context, id string, rotation wire.KeyRota
 	return key, err
 }
 
+// ExtendKey moves a key's expiry.
+func (c *Client) ExtendKey(ctx context.Context, id string, extension wire.KeyExtension) (key wire.Key, err error) {
+	err = c.call(ctx, http.MethodPost, keyPath(id)+"/extend", extension, &key)
+	return key, err
+}
+
 // RetrieveKeySecret trades a handle for its secret. It needs the credentials that got the handle.
 func (c *Client) RetrieveKeySecret(ctx context.Context, handle wire.Secret) (key wire.KeyWithSecret, err error) {
 	err = c.call(ctx, http.MethodPost, "/keys/retrieve", wire.KeyRetrieval{Handle: handle}, &key)

@@ -63,7 +63,7 @@ func (o *Operator) revive(ctx context.Context, action, id string, edit func(*dir
 	}
 	return o.change(ctx, found, func(tx *directory.Tx, key *directory.Key) error {
 		if key.Expired(tx.Now) {
-			return apierr.New(http.StatusConflict, "KeyExpired", "Key %s expired at %s; create a new one.", key.ID, key.Expires.Format(time.RFC3339))
+			return apierr.New(http.StatusConflict, "KeyExpired", "Key %s expired at %s; extend it, or create a new one.", key.ID, key.Expires.Format(time.RFC3339))
 		}
 		if err := cmp.Or(o.checkStillValid(tx.View), o.adopt(tx.View, key)); err != nil {
 			return err

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"regexp"
 	"time"
 
 	"github.com/keylease/keylease/internal/aws/policy"
@@ -23,12 +22,6 @@ const (
 
 // maxSelfServed bounds an owner's keys for callers who are not operators, since every node holds them all.
 const maxSelfServed = 100
-
-var (
-	// An imported id has no "@" or "/", so it cannot take a Kerberos principal's or split a signature's scope.
-	importedIDShape     = regexp.MustCompile(`^\w[\w.-]{2,127}$`)
-	importedSecretShape = regexp.MustCompile(`^[!-~]{32,256}$`)
-)
 
 // Spec describes a new key.
 type Spec struct {
@@ -56,21 +49,6 @@ func (o *Operator) Create(ctx context.Context, spec *Spec) (Info, Handle, error)
 	return info, handle, err
 }
 
-// Import makes a key with an id and secret that clients already hold.
-func (o *Operator) Import(ctx context.Context, spec *Spec, id string, plain secret.String) (Info, error) {
-	switch {
-	case !o.service.Enabled:
-		return Info{}, errOff
-	case !o.service.AllowImport:
-		return Info{}, apierr.New(http.StatusBadRequest, "ImportDisabled", "Importing keys is off on this server; an operator can turn it on with managed_keys.allow_import.")
-	case !importedIDShape.MatchString(id):
-		return Info{}, apierr.Validation("An imported id must be 3 to 128 letters, digits, dots, dashes and underscores, and not begin with a dot or dash.")
-	case !importedSecretShape.MatchString(plain.Reveal()):
-		return Info{}, apierr.Validation("An imported secret must be 32 to 256 ASCII characters with no spaces; create a key instead of importing a weaker one.")
-	}
-	return o.add(ctx, actionImport, spec, &directory.Key{ID: id}, plain)
-}
-
 func (o *Operator) add(ctx context.Context, action string, spec *Spec, key *directory.Key, plain secret.String) (info Info, err error) {
 	s := o.service
 	if !s.Enabled {
@@ -84,7 +62,7 @@ func (o *Operator) add(ctx context.Context, action string, spec *Spec, key *dire
 		return Info{}, err
 	}
 	lifetime := cmp.Or(spec.Lifetime, s.DefaultLifetime)
-	if err := cmp.Or(owner.missing, o.vouchFor(owner, spec.Name, spec.Groups), checkText("A description", spec.Description), s.checkLifetime(lifetime)); err != nil {
+	if err := cmp.Or(owner.missing, o.vouchFor(owner, spec.Name, spec.Groups), CheckDescription(spec.Description), s.checkLifetime(lifetime)); err != nil {
 		return Info{}, err
 	}
 	if err := o.checkStillMember(ctx, owner.id); err != nil {

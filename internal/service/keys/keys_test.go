@@ -158,7 +158,7 @@ func TestBadKeysAreRefused(t *testing.T) {
 func TestImport(t *testing.T) {
 	r, plain := start(t, enabled), strings.Repeat("s", 32)
 	r.wantPost(r.Admin, "/import", importing("LEGACY", plain[1:]), invalid, "32")
-	r.wantPost(r.Admin, "/import", importing("alice@REALM", plain), invalid, "imported id")
+	r.wantPost(r.Admin, "/import", importing("alice,bob", plain), invalid, "imported id")
 	r.wantPost(r.Admin, "/import", importing("ASIAEXAMPLE", plain), invalid, "sessions")
 	r.wantPost(r.Admin, "/import", importing(r.Admin.AccessKeyID, plain), "EntityAlreadyExists", "taken")
 	var winner atomic.Value

@@ -16,6 +16,8 @@ func (m *mender) narrow(record any) {
 		p.result = p.found
 	case *parted[SealingKey]:
 		p.result = p.found
+	case *parted[Imported]:
+		p.result = p.found // so that the import can be run again
 	case *parted[Revocation]:
 		if p.held != nil {
 			p.result = new(*cmp.Or(p.result, p.held))

@@ -20,6 +20,14 @@ type KeyImport struct {
 	KeySpec
 	AccessKeyID     string `json:"access_key_id"`
 	SecretAccessKey Secret `json:"secret_access_key"`
+	// AllowShortSecret takes a secret of under 32 characters.
+	AllowShortSecret bool `json:"allow_short_secret,omitempty"`
+}
+
+// KeyExtension moves a key's expiry.
+type KeyExtension struct {
+	// Lifetime counts from now.
+	Lifetime Duration `json:"lifetime,omitzero"`
 }
 
 // KeyRotation asks for a new secret.
@@ -53,7 +61,7 @@ type Key struct {
 	Description        string    `json:"description,omitempty"`
 	Creator            string    `json:"creator"`
 	CreatedAt          time.Time `json:"created_at"`
-	ExpiresAt          time.Time `json:"expires_at,omitzero"` // a Kerberos key has none
+	ExpiresAt          time.Time `json:"expires_at,omitzero"` // a Kerberos key has none, nor has a site's that had none
 	OldSecretExpiresAt time.Time `json:"old_secret_expires_at,omitzero"`
 	LastUsedAt         time.Time `json:"last_used_at,omitzero"`
 	LastUsedService    string    `json:"last_used_service,omitempty"`

@@ -18,7 +18,7 @@ var generalKeys = strings.Fields(`
 	aws:ResourceAccount s3:ResourceAccount aws:RequestedRegion aws:TokenIssueTime aws:UserAgent aws:Referer
 	aws:MultiFactorAuthPresent aws:MultiFactorAuthAge aws:SourceIdentity aws:FederatedProvider aws:PrincipalTag/*
 
-	keylease:provider keylease:subject keylease:username keylease:groups keylease:roles
+	keylease:provider keylease:subject keylease:username keylease:groups keylease:roles keylease:ImportedName
 	keystone:project_id keystone:project_name keystone:user_id keystone:user_name keystone:roles
 	keystone:project_domain_id keystone:user_domain_id
 	jwt:* saml:* ldap:* x509:* kerberos:* webhook:*`)

@@ -1,0 +1,53 @@
+package importing
+
+import (
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/state/directory"
+)
+
+func (r *run) bringBucket(planned *Bucket) {
+	if planned.Policy != "" {
+		r.bringBucketPolicy(planned)
+	}
+	if planned.Owner == "" {
+		return
+	}
+	user, missing := r.need(kindUser, planned.Owner)
+	r.bring(item{
+		ref: ref{kindBucketOwner, planned.Name}, asked: user.ID, affects: []string{ref{kindUser, planned.Owner}.String()},
+		stored: func() any { return orNil(directory.BucketOwners.Get(r.tx.View, planned.Name)) },
+		write: func() error {
+			if missing == nil && planned.Policy != "" {
+				_, missing = r.need(kindBucketPolicy, planned.Name)
+			}
+			if missing == nil {
+				r.tx.SetOwner(planned.Name, directory.OwnerOfUser(&directory.User{Entity: user}))
+			}
+			return missing
+		},
+	})
+}
+
+func (r *run) bringBucketPolicy(planned *Bucket) {
+	document, refusal := r.parse(planned.Policy, policy.Bucket)
+	public := false
+	if refusal == nil {
+		compiled, _ := document.Compiled(policy.Bucket) // it has just been parsed
+		public = compiled.IsPublic()
+	}
+	r.public = r.public || public
+	r.bring(item{
+		ref: ref{kindBucketPolicy, planned.Name}, asked: r.withARNs(planned.Policy),
+		stored: func() any { return orNil(directory.BucketPolicies.Get(r.tx.View, planned.Name)) },
+		write: func() error {
+			if block := directory.AccessBlocks.Get(r.tx.View, planned.Name); public && block != nil && block.BlockPolicy {
+				return apierr.Validation("It is public, which the bucket's BlockPublicPolicy setting forbids.")
+			}
+			if refusal == nil {
+				directory.BucketPolicies.Put(r.tx, &directory.BucketPolicy{Bucket: planned.Name, Document: r.tx.Bind(document)})
+			}
+			return refusal
+		},
+	})
+}

@@ -1,0 +1,79 @@
+package importing
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/state/directory"
+)
+
+func (r *run) bringKey(planned *Key) {
+	// A digest of a short secret could be reversed, so the secret is compared with its envelope instead.
+	asked := *planned
+	asked.Secret = Secret{}
+	it := item{
+		ref: ref{kindKey, planned.ID}, asked: asked, otherSecret: !r.holdsSecret(planned),
+		stored: func() any { return keyState(directory.Keys.Get(r.tx.View, planned.ID)) },
+		write:  func() error { return r.writeKey(planned) },
+	}
+	if planned.User != "" {
+		it.affects = []string{ref{kindUser, planned.User}.String()}
+	}
+	if r.bring(it); r.usable[it.ref] && len(planned.Secret.Reveal()) < keys.MinSecretLength && r.holdsSecret(planned) {
+		r.report.ShortSecrets = append(r.report.ShortSecrets, planned.ID)
+	}
+}
+
+func (r *run) holdsSecret(planned *Key) bool {
+	key := directory.Keys.Get(r.tx.View, planned.ID)
+	if key == nil {
+		return false
+	}
+	plain, err := r.tx.KeySecret(key, key.Secret)
+	return err == nil && plain.Equal(planned.Secret.String)
+}
+
+// keyState is what people can change of a key. Sign-ins and the KMS's rotation change the rest by themselves.
+func keyState(key *directory.Key) any {
+	if key == nil {
+		return nil
+	}
+	return []any{key.Created, key.Owner(), key.Disabled, key.Expires, key.Imported}
+}
+
+func (r *run) writeKey(planned *Key) (err error) {
+	if slices.Contains(r.StoreKeyIDs, planned.ID) {
+		return apierr.Validation("It is keylease's own key to the store, which no client should hold.")
+	}
+	if err := cmp.Or(keys.CheckImported(planned.ID, planned.Secret.String), keys.CheckDescription(planned.Description)); err != nil {
+		return err
+	}
+	key := &directory.Key{
+		ID: planned.ID, Managed: true, Creator: r.caller.ARN, Description: planned.Description, Expires: planned.Expires.UTC(), Disabled: planned.Disabled,
+	}
+	if planned.Outsider != nil {
+		key.Identity, err = r.stateIdentity(planned.Outsider)
+	} else {
+		var user directory.Entity
+		user, err = r.need(kindUser, planned.User)
+		key.UserID = user.ID
+	}
+	if err == nil && planned.Policy != "" {
+		key.Policy, err = r.parse(planned.Policy, policy.Identity)
+	}
+	if err != nil {
+		return err
+	}
+	if earlier := directory.Keys.Get(r.tx.View, key.ID); earlier != nil {
+		key.Created = earlier.Created
+		r.tx.SetKeySecret(key, planned.Secret.String)
+	} else if err := r.tx.AddKey(key, planned.Secret.String); err != nil {
+		return err
+	}
+	key.Imported = true
+	directory.Keys.Put(r.tx, key)
+	return nil
+}
