@@ -4,6 +4,7 @@
 package audit_test
 
 import (
+	"crypto/rand"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/test/harness"
@@ -34,12 +36,15 @@ func TestTheArchiveOnEachStore(t *testing.T) {
 		server := harness.Start(t, archiveIn(archive)+"backends:\n"+unreachable)
 		cli, admin := server.CLI(t, server.Admin), server.S3(server.Admin)
 		// Enough for a file that is read in ranges.
-		const requests = 4000
-		for i := range requests {
-			_, err := harness.Get(t, admin, "data", fmt.Sprint(harness.UniqueName("k"), i))
+		const deleted = 4000
+		for range deleted / 1000 {
+			list := &types.Delete{Objects: make([]types.ObjectIdentifier, 1000)}
+			for i := range list.Objects {
+				list.Objects[i].Key = new(rand.Text() + rand.Text())
+			}
+			_, err := admin.DeleteObjects(t.Context(), &s3.DeleteObjectsInput{Bucket: new("data"), Delete: list})
 			harness.WantCode(t, err, "ServiceUnavailable")
 		}
-		server.Session(t, "") // it waits for the trail
 		cli.Fail(t, "ServiceUnavailable", "audit", "search")
 		server.Kill(t)
 		trail, err := os.ReadFile(filepath.Join(server.DataDir, "audit.log"))
@@ -48,10 +53,10 @@ func TestTheArchiveOnEachStore(t *testing.T) {
 		server.Settings = archiveIn(archive) + store.Backends()
 		server.Start(t)
 		found := search(t, server, "--bucket", "data")
-		if len(found.Events) != requests || found.Gaps != nil || strings.Count(string(trail), "arn:aws:s3:::data/") != requests {
+		if len(found.Events) != deleted || found.Gaps != nil || strings.Count(string(trail), "arn:aws:s3:::data/") != deleted {
 			t.Fatalf("found %d events, with the gaps %q", len(found.Events), found.Gaps)
 		}
-		if last := found.Events[requests-1]; len(search(t, server, "--key", strings.TrimPrefix(last.Resource, "arn:aws:s3:::data/")).Events) != 1 {
+		if last := found.Events[deleted-1]; len(search(t, server, "--key", strings.TrimPrefix(last.Resource, "arn:aws:s3:::data/")).Events) != 1 {
 			t.Errorf("%s is not found by its name", last.Resource)
 		}
 

@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -49,6 +51,17 @@ func fillBacklog(b *testing.B, server *harness.Server, round int, end time.Time)
 	}
 }
 
+func processorSeconds(b *testing.B, server *harness.Server) (seconds float64) {
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", server.PID()))
+	harness.Check(b, err)
+	for _, field := range strings.Fields(string(stat))[13:15] {
+		ticks, err := strconv.ParseFloat(field, 64)
+		harness.Check(b, err)
+		seconds += ticks / 100
+	}
+	return seconds
+}
+
 // BenchmarkSearchTenMillion needs 1.5 GB of disk. Run it with -benchtime 1x.
 func BenchmarkSearchTenMillion(b *testing.B) {
 	server, end := harness.Start(b, archiveIn("audit")), time.Now().UTC()
@@ -62,11 +75,13 @@ func BenchmarkSearchTenMillion(b *testing.B) {
 	measure := func(name string, want int, args ...string) {
 		server.Restart(b)
 		b.Run(name, func(b *testing.B) {
+			before := processorSeconds(b, server)
 			for b.Loop() {
 				if found := search(b, server, args...); len(found.Events) != want || found.Gaps != nil {
 					b.Fatalf("found %d events, with the gaps %q", len(found.Events), found.Gaps)
 				}
 			}
+			b.ReportMetric((processorSeconds(b, server)-before)/float64(b.N), "server-cpu-s/op")
 			b.ReportMetric(float64(server.PeakMiB(b)), "server-MiB")
 		})
 	}

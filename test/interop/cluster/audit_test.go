@@ -25,7 +25,7 @@ func TestAnAuditorSeesEveryNode(t *testing.T) {
 			cli := c.nodes[0].CLI(t, c.admin)
 			var sessions []string
 			for _, node := range c.nodes {
-				session := node.Session(t, "")
+				session := node.Session(t, allowS3)
 				probe(t.Context(), node, session)
 				sessions = append(sessions, session.AccessKeyID)
 			}

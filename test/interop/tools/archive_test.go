@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/sts"
 
 	"github.com/keylease/keylease/test/harness"
 )
@@ -30,8 +31,10 @@ func TestDuckDBReadsTheAuditArchive(t *testing.T) {
 	harness.Check(t, err)
 	query := regexp.MustCompile("(?s)```sql\n(.*?)```").FindSubmatch(guide)[1]
 
-	reader := server.Session(t, `{"Statement":{"Effect":"Allow","Action":["s3:ListBucket","s3:GetObject","keylease:ReadAuditArchive"],
+	role := server.Role(t, "auditor", harness.TrustAdmin, `{"Statement":{"Effect":"Allow","Action":["s3:ListBucket","s3:GetObject","keylease:ReadAuditArchive"],
 		"Resource":["arn:aws:s3:::audit","arn:aws:s3:::audit/*"]}}`)
-	got := folder{Server: server, session: reader}.python(t, "python").Run(t, testdata(t, "python/archive.py"), string(query))
+	reader, err := server.STS(server.Admin).AssumeRole(t.Context(), &sts.AssumeRoleInput{RoleArn: &role, RoleSessionName: new("duckdb")})
+	harness.Check(t, err)
+	got := folder{Server: server, session: harness.Credentials(reader.Credentials)}.python(t, "python").Run(t, testdata(t, "python/archive.py"), string(query))
 	wantText(t, got, fmt.Sprintf("[('admin', %d)]", reads))
 }
