@@ -62,7 +62,8 @@ func TestDefaults(t *testing.T) {
 	}
 	for _, diff := range []string{
 		cmp.Diff(Listen{S3: "127.0.0.1:9878", STS: "127.0.0.1:9880", Admin: "127.0.0.1:19878"}, cfg.Listen),
-		cmp.Diff(Audit{File: filepath.Join("state", "audit.log"), MaxSize: 100 * units.MiB, MaxFiles: 10, Retention: 90 * 24 * time.Hour}, cfg.Audit),
+		cmp.Diff(Audit{File: filepath.Join("state", "audit.log"), MaxSize: 100 * units.MiB, MaxFiles: 10, Retention: 90 * 24 * time.Hour,
+			Archive: AuditArchive{Retention: 400 * units.Day, MaxBacklog: units.GiB}}, cfg.Audit),
 		cmp.Diff(filepath.Join("state", "master.key"), cfg.KMS.File),
 		cmp.Diff(10*time.Second, cfg.Store.Lease),
 		cmp.Diff([]Backend{{Name: "builtin", Builtin: true, Buckets: []string{"*"}, ExactKeys: true}}, cfg.Backends),

@@ -128,6 +128,9 @@ func (r *release) addRecords() {
 			ExposeHeaders: []string{"ETag"}, MaxAgeSeconds: new(uint32(60)),
 		}}})
 		tx.GiveNotice(testBucket)
+		if _, err := tx.KeepArchive("audit"); err != nil {
+			r.t.Error(err)
+		}
 		tx.SetOwner(testBucket, directory.OwnerOfUser(&inGroup))
 		directory.Groups.Put(tx, &directory.Group{Entity: tx.NewEntity(directory.GroupIDPrefix, "owners", "/"), Permissions: directory.Permissions{
 			Inline: map[string]*directory.Document{"own": document(`{"Effect":"Allow","Action":"s3:*","Resource":"*","Condition":{"Bool":{"keylease:OwnsBucket":"true"}}}`)},
