@@ -36,7 +36,7 @@ paths:
     post:
       operationId: CreateKey
       summary: Make a managed key. Needs keylease:CreateKey on its owner.
-      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/KeySpec"}}}}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/NewKey"}}}}
       responses:
         "200": {description: The key and a handle for its secret., content: {application/json: {schema: {$ref: "#/components/schemas/KeyWithHandle"}}}}
         default: {$ref: "#/components/responses/Refusal"}
@@ -160,6 +160,38 @@ paths:
       parameters: [{name: since, in: query, description: At most 24h., schema: {type: string, default: 1h}}]
       responses:
         "200": {description: The counts., content: {application/json: {schema: {$ref: "#/components/schemas/Activity"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+
+  /bucket-owners:
+    get:
+      operationId: ListBucketOwners
+      summary: List the buckets that have an owner. Needs keylease:ListBucketOwners.
+      responses:
+        "200": {description: The buckets by name., content: {application/json: {schema: {$ref: "#/components/schemas/BucketOwnerList"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+
+  /buckets/{bucket}/owner:
+    get:
+      operationId: GetBucketOwner
+      summary: Show whose a bucket is. Needs keylease:GetBucketOwner.
+      parameters: [{name: bucket, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200": {description: Its owner., content: {application/json: {schema: {$ref: "#/components/schemas/BucketOwner"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+    put:
+      operationId: SetBucketOwner
+      summary: Give a bucket to an owner. Needs keylease:SetBucketOwner.
+      parameters: [{name: bucket, in: path, required: true, schema: {type: string}}]
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/NewBucketOwner"}}}}
+      responses:
+        "200": {description: Its new owner., content: {application/json: {schema: {$ref: "#/components/schemas/BucketOwner"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+    delete:
+      operationId: DeleteBucketOwner
+      summary: Leave a bucket nobody's. Needs keylease:SetBucketOwner.
+      parameters: [{name: bucket, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200": {description: The bucket with no owner., content: {application/json: {schema: {$ref: "#/components/schemas/BucketOwner"}}}}
         default: {$ref: "#/components/responses/Refusal"}
 
   /buckets/{bucket}/unlock:
@@ -467,6 +499,12 @@ components:
         description: {type: string}
         lifetime: {type: string, example: 30d}
         policy: {type: string, description: A policy document that narrows the owner's rights.}
+    NewKey:
+      type: object
+      allOf: [{$ref: "#/components/schemas/KeySpec"}]
+      properties:
+        grant: {type: boolean, description: "Give the user the key's policy too. Needs iam:PutUserPolicy."}
+        create_user: {type: boolean, description: "The same, and first make the user if there is none. Needs iam:CreateUser."}
     KeyImport:
       type: object
       allOf: [{$ref: "#/components/schemas/KeySpec"}]
@@ -833,6 +871,22 @@ components:
         allowed: {type: integer}
         denied: {type: integer}
         refused: {type: integer}
+    BucketOwner:
+      type: object
+      required: [bucket, owner]
+      properties:
+        bucket: {type: string}
+        owner: {type: string, description: "An ARN, the id of a deleted user or role, or empty for nobody."}
+    BucketOwnerList:
+      type: object
+      required: [buckets]
+      properties:
+        buckets: {type: array, items: {$ref: "#/components/schemas/BucketOwner"}}
+    NewBucketOwner:
+      type: object
+      required: [owner]
+      properties:
+        owner: {type: string, description: "user/NAME, role/NAME, subject/PROVIDER:SUBJECT or project/PROVIDER:ID, or an ARN that ends so."}
     UnlockedBucket:
       type: object
       required: [bucket, removed_policy]

@@ -22,10 +22,18 @@ Until then, none of its Allows or Denies apply. It needs keylease:UnlockBucket.`
 	}
 }
 
-func (a *app) unlockBucket(ctx context.Context, bucket string) error {
-	bucket = strings.TrimSuffix(strings.TrimPrefix(bucket, "s3://"), "/")
+func bucketArgument(text string) (string, error) {
+	bucket := strings.TrimSuffix(strings.TrimPrefix(text, "s3://"), "/")
 	if strings.Trim(bucket, ".") == "" || strings.Contains(bucket, "/") {
-		return usagef("BUCKET must be the name of a bucket, with no key")
+		return "", usagef("BUCKET must be the name of a bucket, with no key")
+	}
+	return bucket, nil
+}
+
+func (a *app) unlockBucket(ctx context.Context, bucket string) error {
+	bucket, err := bucketArgument(bucket)
+	if err != nil {
+		return err
 	}
 	server, err := connect(ctx)
 	if err != nil {

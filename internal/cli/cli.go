@@ -48,7 +48,7 @@ func (a *app) commands() []*cobra.Command {
 		a.sessionsCommand(),
 		group("policy", "Work with policy files", a.policyCheckCommand()),
 		group("grant", "Work with the rights of outside identities", a.grantListCommand()),
-		group("bucket", "Work with buckets", a.bucketUnlockCommand()),
+		group("bucket", "Work with buckets", a.bucketOwnerCommand(), a.bucketOwnersCommand(), a.bucketUnlockCommand()),
 		group("config", "Work with the server's settings", a.configCheckCommand()),
 		group("backend", "Work with the stores behind the gateway", a.backendCheckCommand()),
 		a.importCommand(),

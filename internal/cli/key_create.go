@@ -12,6 +12,7 @@ import (
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/aws/scope"
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/shell"
 	"github.com/keylease/keylease/internal/base/textfile"
@@ -20,8 +21,10 @@ import (
 
 // keySpecFlags are what create and import share.
 type keySpecFlags struct {
-	spec       wire.KeySpec
-	policyFile string
+	spec           wire.KeySpec
+	policyFile     string
+	bucket, prefix string
+	write          bool
 }
 
 func newKeySpecFlags(command *cobra.Command) *keySpecFlags {
@@ -33,6 +36,9 @@ func newKeySpecFlags(command *cobra.Command) *keySpecFlags {
 	flags.StringVar(&f.spec.Description, "description", "", "`text` that says what the key is for")
 	flags.Var((*durationFlag)(&f.spec.Lifetime), "lifetime", "how long the key lasts (default: the server's, 90d unless set)")
 	flags.StringVar(&f.policyFile, "policy-file", "", "narrow the key to the policy in this `file` (- for standard input)")
+	flags.StringVar(&f.bucket, "bucket", "", "narrow the key to reading this `bucket`")
+	flags.StringVar(&f.prefix, "prefix", "", "with --bucket, the only `folder` to allow; taken literally")
+	flags.BoolVar(&f.write, "write", false, "with --bucket, allow writing and deleting objects too")
 	return f
 }
 
@@ -45,6 +51,17 @@ func (f *keySpecFlags) read(command *cobra.Command) (wire.KeySpec, error) {
 		return spec, usagef("--group and --name need --subject")
 	case spec.Lifetime == 0 && command.Flags().Changed("lifetime"):
 		return spec, usagef("--lifetime must be more than 0; a managed key always expires")
+	case f.bucket != "" && f.policyFile != "":
+		return spec, usagef("give --bucket or --policy-file, not both")
+	case f.bucket != "":
+		narrowed, err := scope.New(f.bucket, f.prefix, f.write)
+		if err != nil {
+			return spec, usageError{err}
+		}
+		spec.Policy = narrowed.Policy()
+		return spec, nil
+	case f.prefix != "" || f.write:
+		return spec, usagef("--prefix and --write need --bucket")
 	case f.policyFile == "":
 		return spec, nil
 	}
@@ -68,16 +85,23 @@ func (a *app) keyCreateCommand() *cobra.Command {
 		Use:   "create",
 		Short: "Make a key, and print its secret once",
 		Long: `Make an expiring key and print it as export lines. It has its owner's rights, narrowed by
---policy-file. A key that you make for yourself is also held to the credentials you use.`,
-		Example: `  keylease key create --user backup --lifetime 30d --policy-file backups-only.json
+--bucket or --policy-file. With --grant or --create-user, the user is given those rights too.
+A key that you make for yourself is also held to the credentials you use.`,
+		Example: `  keylease key create --user nightly --create-user --bucket data --prefix reports/ --write
+  keylease key create --user backup --lifetime 30d --policy-file backups-only.json
   keylease key create --subject keycloak:f3a1 --group analysts --description "BI tool" --json`,
 		Args: arguments(),
 	}
 	flags := newKeySpecFlags(command)
-	command.RunE = func(command *cobra.Command, _ []string) error {
-		spec, err := flags.read(command)
-		if err != nil {
+	var spec wire.NewKey
+	command.Flags().BoolVar(&spec.Grant, "grant", false, "give the user the key's rights too, as an inline policy")
+	command.Flags().BoolVar(&spec.CreateUser, "create-user", false, "make the user if there is none, and --grant")
+	command.RunE = func(command *cobra.Command, _ []string) (err error) {
+		if spec.KeySpec, err = flags.read(command); err != nil {
 			return err
+		}
+		if (spec.Grant || spec.CreateUser) && (spec.User == "" || spec.Policy == "") {
+			return usagef("--grant and --create-user need --user, and --bucket or --policy-file")
 		}
 		return a.printNewSecret(command.Context(), "Created", func(ctx context.Context, server *connection) (wire.KeyWithHandle, error) {
 			return server.admin().CreateKey(ctx, spec)
@@ -126,6 +150,7 @@ func (a *app) printNewSecret(ctx context.Context, verb string, change func(conte
 		a.notef("%s key %s, but could not retrieve its secret; run 'keylease key rotate %[2]s'.", verb, changed.AccessKeyID)
 		return err
 	}
+	key.Warnings = changed.Warnings
 	a.noteKeyWarnings(&key.Key)
 	if !a.json {
 		a.notef("%s key %s for %s; %s. Its secret is not shown again.", verb, key.AccessKeyID, keyOwner(&key.Key), keyExpiry(&key.Key))
@@ -145,7 +170,10 @@ func (a *app) printNewSecret(ctx context.Context, verb string, change func(conte
 
 func (a *app) noteKeyWarnings(key *wire.Key) {
 	for _, warning := range key.Warnings {
-		a.notef("warning: the key's policy: %s", warning)
+		if warning != wire.PowerlessKey {
+			warning = "the key's policy: " + warning
+		}
+		a.notef("warning: %s", warning)
 	}
 }
 

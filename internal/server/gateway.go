@@ -4,6 +4,7 @@ import (
 	"context"
 	"path/filepath"
 
+	"github.com/keylease/keylease/internal/api/admin"
 	"github.com/keylease/keylease/internal/api/s3"
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/backend/guard"
@@ -11,6 +12,7 @@ import (
 	"github.com/keylease/keylease/internal/backend/remote"
 	"github.com/keylease/keylease/internal/base/quota"
 	"github.com/keylease/keylease/internal/config"
+	"github.com/keylease/keylease/internal/service/owners"
 )
 
 // storePaths are where Ceph and MinIO serve other APIs on their S3 port, some of which accept our key.
@@ -35,6 +37,8 @@ func (s *wiring) addGateway(context.Context) error {
 		routes[i].Gate = s.capacity.Gate(settings.Name)
 	}
 	s.backends = backend.NewRouter(routes)
+	s.owners = owners.Service{Directory: s.directory, Decider: s.decider, Authenticator: s.authenticator, Backends: s.backends, Locks: s.locks}
+	s.adminRoutes = append(s.adminRoutes, admin.OwnerRoutes(s.owners)...)
 	limit := cfg.Limits.PerIdentity
 	router := s.backends
 	s.gateway = s3.New(s3.Config{

@@ -13,7 +13,7 @@ import (
 func (s *wiring) addManagedKeys(context.Context) error {
 	cfg := s.Config.ManagedKeys
 	s.keys = &keys.Service{
-		Directory: s.directory, Authenticator: s.authenticator, Decider: s.decider, Uses: s.keyUses, SignIns: s.signIns,
+		Directory: s.directory, Authenticator: s.authenticator, Decider: s.decider, IAM: s.iamService(), Uses: s.keyUses, SignIns: s.signIns,
 		NameProvider: func(view *directory.View, id *identity.Identity) {
 			s.jwts.NameProvider(view, id)
 			s.saml.DescribeStored(view, id)

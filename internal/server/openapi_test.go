@@ -76,7 +76,7 @@ type noBody struct{}
 // apiCalls are in an order in which each succeeds.
 var apiCalls = []apiCall{
 	callOf[wire.KeyImport, wire.Key]("ImportKey", `{"access_key_id":"old","secret_access_key":"0123456789abcdef0123456789abcdef"}`),
-	callOf[wire.KeySpec, wire.KeyWithHandle]("CreateKey", `{"lifetime":"1d"}`),
+	callOf[wire.NewKey, wire.KeyWithHandle]("CreateKey", `{"lifetime":"1d"}`),
 	callOf[wire.KeyRetrieval, wire.KeyWithSecret]("RetrieveKeySecret", `{"handle":"HANDLE"}`),
 	callOf[wire.KeyRotation, wire.KeyWithHandle]("RotateKey", `{"overlap":"1h"}`),
 	callOf[wire.KeyExtension, wire.Key]("ExtendKey", `{"lifetime":"1d"}`),
@@ -97,6 +97,10 @@ var apiCalls = []apiCall{
 	callOf[noBody, wire.Explanation]("Explain", ""),
 	callOf[noBody, wire.DenialPage]("ListDenials", ""),
 	callOf[noBody, wire.Activity]("GetActivity", ""),
+	callOf[wire.NewBucketOwner, wire.BucketOwner]("SetBucketOwner", `{"owner":"user/zoe"}`),
+	callOf[noBody, wire.BucketOwner]("GetBucketOwner", ""),
+	callOf[noBody, wire.BucketOwnerList]("ListBucketOwners", ""),
+	callOf[noBody, wire.BucketOwner]("DeleteBucketOwner", ""),
 	callOf[noBody, wire.UnlockedBucket]("UnlockBucket", ""),
 	callOf[wire.KMSRotationStep, wire.KMSRotation]("RotateKMS", `{"begin":true}`),
 	callOf[noBody, wire.Subject]("BlockSubject", ""),
@@ -200,7 +204,7 @@ func TestOpenAPIDescribesEveryRoute(t *testing.T) {
 	var last struct{ Handle, ID string }
 	s.Update(func(tx *directory.Tx) {
 		document := directorytest.Document(t, policy.Bucket, servertest.Policy(`{"Effect":"Deny","Principal":"*","Action":"*","Resource":"*"}`))
-		directory.BucketPolicies.Put(tx, &directory.BucketPolicy{Bucket: "locked", Document: document})
+		directory.BucketPolicies.Put(tx, &directory.BucketPolicy{Bucket: testBucket, Document: document})
 	})
 
 	for _, call := range apiCalls {
@@ -221,7 +225,7 @@ func TestOpenAPIDescribesEveryRoute(t *testing.T) {
 		}
 
 		ids["shares"] = last.ID
-		url := s.URLs().Admin + admin.Prefix + strings.NewReplacer("{id}", ids[strings.Split(route.Path, "/")[1]], "{bucket}", "locked").Replace(route.Path)
+		url := s.URLs().Admin + admin.Prefix + strings.NewReplacer("{id}", ids[strings.Split(route.Path, "/")[1]], "{bucket}", testBucket).Replace(route.Path)
 		status, answer := exchange(t, s, "keylease", route.Method, url, strings.Replace(call.body, "HANDLE", last.Handle, 1), nil)
 		out := reflect.New(call.out).Interface()
 		must(t, json.Unmarshal([]byte(answer), out))

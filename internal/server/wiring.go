@@ -23,6 +23,7 @@ import (
 	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/service/owners"
 	"github.com/keylease/keylease/internal/service/share"
 	"github.com/keylease/keylease/internal/service/subjects"
 )
@@ -41,6 +42,7 @@ type wiring struct {
 	jwts          *oidc.Verifier
 	ranger        *ranger.Downloader // nil unless Ranger's policies are evaluated here
 	keys          *keys.Service
+	owners        owners.Service
 	explanations  *explain.Service
 	auditor       *auditor.Service
 	backends      *backend.Router

@@ -48,11 +48,13 @@ func onKey(operation func(*keys.Operator, context.Context, string) (keys.Info, e
 }
 
 func createKey(ctx context.Context, ops *keys.Operator, req *Request) (any, error) {
-	var in wire.KeySpec
+	var in wire.NewKey
 	if err := req.Decode(&in); err != nil {
 		return nil, err
 	}
-	return withHandle(ops.Create(ctx, keySpec(&in)))
+	spec := keySpec(&in.KeySpec)
+	spec.Grant, spec.CreateUser = in.Grant, in.CreateUser
+	return withHandle(ops.Create(ctx, spec))
 }
 
 func importKey(ctx context.Context, ops *keys.Operator, req *Request) (any, error) {
@@ -153,6 +155,9 @@ func wireKey(info *keys.Info) wire.Key {
 	key.Policy, key.Ceilings = info.Policy, info.Ceilings
 	for _, warning := range iamrules.Warnings(nil, info.Policy, policy.Identity) {
 		key.Warnings = append(key.Warnings, warning.String())
+	}
+	if info.Powerless {
+		key.Warnings = append(key.Warnings, wire.PowerlessKey)
 	}
 	return key
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/aws/policy/vocabulary"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -44,11 +45,12 @@ func (d *Decider) Entrances(ctx context.Context, call *Call, caller *authn.Princ
 
 // Has reports whether the caller can do anything in a bucket, be it only in one folder.
 func (n *Entrances) Has(bucket string) bool {
-	if n.everywhere {
-		return true
-	}
+	return n.everywhere || n.has(bucket, func(*vocabulary.Action) bool { return true })
+}
+
+func (n *Entrances) has(bucket string, counts func(*vocabulary.Action) bool) bool {
 	for opening := range n.candidates(bucket) {
-		if n.admits(opening, false) {
+		if n.admits(opening, counts) {
 			return true
 		}
 	}
@@ -61,7 +63,7 @@ func (n *Entrances) Folders(bucket string) (folders []string) {
 		return []string{""}
 	}
 	for opening := range n.candidates(bucket) {
-		if at, known := slices.BinarySearch(folders, opening.Folder); !known && n.admits(opening, true) {
+		if at, known := slices.BinarySearch(folders, opening.Folder); !known && n.admits(opening, touchesData) {
 			folders = slices.Insert(folders, at, opening.Folder)
 		}
 	}
@@ -115,27 +117,31 @@ func (n *Entrances) candidates(bucket string) iter.Seq[*policy.Opening] {
 	return slices.Values(append(granted, limited...))
 }
 
-// admits tries an opening's actions, or with onlyData those that list or touch objects.
-func (n *Entrances) admits(opening *policy.Opening, onlyData bool) bool {
-	e := &n.probe
-	if n.prefix = opening.Key; !opening.ConditionsHold(&e.query) {
+func touchesData(action *vocabulary.Action) bool {
+	return action.OnObject || strings.HasPrefix(action.Name, "s3:ListBucket")
+}
+
+const bucketARN = "arn:aws:s3:::"
+
+// admits tries those of an opening's actions that count.
+func (n *Entrances) admits(opening *policy.Opening, counts func(*vocabulary.Action) bool) bool {
+	if n.prefix = opening.Key; !opening.ConditionsHold(&n.probe.query) {
 		return false
 	}
-	bucket := "arn:aws:s3:::" + e.req.Bucket
-	for _, action := range opening.Actions {
-		listing := strings.HasPrefix(action.Name, "s3:ListBucket")
-		if onlyData && !action.OnObject && !listing || action.OnObject && opening.Key == "" {
-			continue
+	object := bucketARN + n.probe.req.Bucket + "/" + opening.Key
+	bucket := object[:len(object)-len(opening.Key)-1]
+	return slices.ContainsFunc(opening.Actions, func(action *vocabulary.Action) bool {
+		if action.OnObject {
+			return opening.Key != "" && counts(action) && n.allows(action.Name, object)
 		}
-		if e.req.Resource = bucket; action.OnObject {
-			e.req.Resource += "/" + opening.Key
-		}
-		e.req.Action, e.query.Resource, e.err = action.Name, e.req.Resource, nil
-		if e.decide(n.ctx, action.Name, Grant).Allowed && e.err == nil {
-			return true
-		}
-	}
-	return false
+		return counts(action) && n.allows(action.Name, bucket)
+	})
+}
+
+func (n *Entrances) allows(action, resource string) bool {
+	e := &n.probe
+	e.req.Action, e.req.Resource, e.query.Resource, e.err = action, resource, resource, nil
+	return e.decide(n.ctx, action, Grant).Allowed && e.err == nil
 }
 
 // probeKeys are the keys of a request that the caller is free to shape.

@@ -12,6 +12,8 @@ type Opening struct {
 	// Bucket is the bucket's name if Exact, and otherwise how its name begins.
 	Bucket string
 	Exact  bool
+	// Example is a name that such a bucket could have.
+	Example string
 	// Key is an example of the keys and listing prefixes that the statement is about, and Folder holds them all.
 	Key, Folder string
 	// Actions are a few of those that the statement allows, the everyday ones first.
@@ -67,7 +69,8 @@ func (p *Policy) Openings(req *Request) (openings []Opening) {
 			for _, key := range append([]string{key}, prefixes...) {
 				fixed, _, _ := strings.Cut(key, star)
 				openings = append(openings, Opening{
-					Bucket: head, Exact: !wild, Key: strings.ReplaceAll(key, star, "~"), Folder: fixed[:strings.LastIndexByte(fixed, '/')+1],
+					Bucket: head, Exact: !wild, Example: strings.ReplaceAll(bucket, star, "~"),
+					Key: strings.ReplaceAll(key, star, "~"), Folder: fixed[:strings.LastIndexByte(fixed, '/')+1],
 					Actions: actions, statement: s,
 				})
 			}

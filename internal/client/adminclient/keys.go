@@ -11,7 +11,7 @@ import (
 func keyPath(id string) string { return "/keys/" + url.PathEscape(id) }
 
 // CreateKey makes a managed key. Its secret takes RetrieveKeySecret.
-func (c *Client) CreateKey(ctx context.Context, spec wire.KeySpec) (key wire.KeyWithHandle, err error) {
+func (c *Client) CreateKey(ctx context.Context, spec wire.NewKey) (key wire.KeyWithHandle, err error) {
 	err = c.call(ctx, http.MethodPost, "/keys", spec, &key)
 	return key, err
 }

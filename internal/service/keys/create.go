@@ -36,10 +36,17 @@ type Spec struct {
 	Lifetime time.Duration
 	// Policy is a JSON document, or empty.
 	Policy string
+	// Grant has Create give the user that policy too. CreateUser also makes the user, if there is none.
+	Grant, CreateUser bool
 }
 
 // Create makes a key, and returns a handle for its secret.
 func (o *Operator) Create(ctx context.Context, spec *Spec) (Info, Handle, error) {
+	if spec.Grant || spec.CreateUser {
+		if err := o.grant(ctx, spec); err != nil {
+			return Info{}, Handle{}, err
+		}
+	}
 	key := &directory.Key{ID: directory.NewKeyID(directory.ManagedKeyPrefix)}
 	info, err := o.add(ctx, actionCreate, spec, key, secret.Random())
 	if err != nil {
@@ -96,6 +103,7 @@ func (o *Operator) add(ctx context.Context, action string, spec *Spec, key *dire
 	})
 	if err == nil {
 		s.Decider.Warn(o.call, key.ID, iamrules.Warnings(nil, spec.Policy, policy.Identity))
+		info.Powerless = o.isPowerless(ctx, key.ID)
 	}
 	return info, err
 }

@@ -38,7 +38,9 @@ type Info struct {
 	// LastUse is set by Get and List, if the key has been used.
 	LastUse database.KeyUse
 
-	Policy string
+	// Powerless is set for a new key that no policy allows anything.
+	Powerless bool
+	Policy    string
 	// Ceilings are the texts of the policies inherited from the credential that made the key.
 	Ceilings [][]string
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/subjects"
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/identity"
@@ -47,6 +48,7 @@ type Service struct {
 	Directory     *directory.Directory
 	Authenticator *authn.Authenticator
 	Decider       *authz.Decider
+	IAM           *iamops.Service
 	Uses          *Uses
 	SignIns       *subjects.History
 	// NameProvider does an authn.Describer's work for the providers that are not one.

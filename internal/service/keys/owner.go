@@ -47,7 +47,7 @@ func (o *Operator) findOwner(owner Owner) (*holder, error) {
 	case owner.User != "":
 		user := directory.Users.Get(view, owner.User)
 		if user == nil {
-			return &holder{arn: view.IAMARN("user/" + owner.User), missing: noSuchEntity("There is no user named %s; make one with 'aws iam create-user'.", owner.User)}, nil
+			return &holder{arn: view.IAMARN("user/" + owner.User), missing: noSuchEntity("There is no user named %s; make one with 'aws iam create-user', or with 'keylease key create --create-user'.", owner.User)}, nil
 		}
 		return &holder{id: user.ID, arn: view.UserARN(user)}, nil
 	case own != nil && (owner.Subject == "" || stated != nil && stated.ID() == own.ID()):

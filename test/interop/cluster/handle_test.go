@@ -15,7 +15,7 @@ import (
 
 func TestHandleWorksOnceOnAnyNode(t *testing.T) {
 	c := startCluster(t, harness.SharedRig(t, "postgres"), 10*time.Second, "managed_keys: {enabled: true}\n")
-	made, err := adminOf(c.nodes[0]).CreateKey(t.Context(), wire.KeySpec{})
+	made, err := adminOf(c.nodes[0]).CreateKey(t.Context(), wire.NewKey{})
 	harness.Check(t, err)
 	key, err := adminOf(c.nodes[1]).RetrieveKeySecret(t.Context(), made.Handle)
 	harness.Check(t, err)

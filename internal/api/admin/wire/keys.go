@@ -15,6 +15,18 @@ type KeySpec struct {
 	Policy string `json:"policy,omitempty"`
 }
 
+// NewKey is a KeySpec, and what is to be done for its user first.
+type NewKey struct {
+	KeySpec
+	// Grant gives the user the key's policy too. CreateUser does that, and first makes the user if there is none.
+	Grant      bool `json:"grant,omitempty"`
+	CreateUser bool `json:"create_user,omitempty"`
+}
+
+// PowerlessKey is among the warnings of a new key that no policy allows anything.
+const PowerlessKey = "this key can do nothing, since its owner has no rights that the key may use; " +
+	"give the owner a policy, or make a key with --bucket and --grant"
+
 // KeyImport is a KeySpec with an id and secret that exist already.
 type KeyImport struct {
 	KeySpec
@@ -70,7 +82,7 @@ type Key struct {
 	Narrowed bool       `json:"narrowed"`
 	Policy   string     `json:"policy,omitempty"`
 	Ceilings [][]string `json:"ceilings,omitempty"`
-	// Warnings are the slips in Policy, each with its line.
+	// Warnings are the slips in Policy, each with its line, and PowerlessKey.
 	Warnings []string `json:"warnings,omitempty"`
 }
 
