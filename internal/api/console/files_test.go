@@ -82,7 +82,7 @@ func TestBrowsingShowsWhatOneMayEnter(t *testing.T) {
 			t.Errorf("%s is on record as %+v", address, events)
 		}
 	}
-	ann.get(inData("/file/download", "key", "home/ann/../bob/secret")).is(http.StatusBadRequest, "segment")
+	ann.get(inData("/file/download", "key", "home/ann/../bob/secret")).is(http.StatusNotFound, "does not exist")
 	signedIn(t, server, server.Admin).get("/files").lists("data", "other")
 	signedIn(t, server, server.AddUser("nobody", "")).get("/files").shows("No buckets to show").lacks("other")
 }

@@ -58,6 +58,8 @@ func (q *request) whereToMend(f review.Finding) string {
 		return link("/bucket", "name", f.Name) + "#policy"
 	case "key":
 		return q.keyLink(f.Name)
+	case "share":
+		return link("/shares", "of", "everyone", "from", f.Name)
 	case "grant":
 		return link("/grants", "q", f.Name)
 	case "subject":

@@ -6,6 +6,8 @@ import (
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/state/identity"
 	"github.com/keylease/keylease/internal/state/session"
 )
 
@@ -13,6 +15,13 @@ import (
 var signInActions = map[string]string{
 	"oidc": "sts:AssumeRoleWithWebIdentity", "saml": "sts:AssumeRoleWithSAML", "ldap": "sts:AssumeRoleWithLDAPIdentity",
 	"certificate": "sts:AssumeRoleWithCertificate", "webhook": "sts:AssumeRoleWithCustomToken",
+}
+
+// SignInAction returns what a trust policy must allow to an identity, or "" if its provider has no such action.
+func SignInAction(id *identity.Identity) string {
+	arn, _ := policy.ParseARN(id.ProviderARN) // a provider may have none
+	kind, _, _ := strings.Cut(arn.Resource, "-provider/")
+	return signInActions[kind]
 }
 
 // MayAssumeAgain reports whether the user or identity behind a role's session could take that role now, in one
@@ -35,11 +44,9 @@ func (b *Broker) MayAssumeAgain(ctx context.Context, call *authz.Call, holder *a
 		})
 		return decision.Allowed, err
 	}
-	for kind, action := range signInActions {
-		if holder.Key == nil && strings.HasPrefix(holder.Identity.ProviderARN, view.IAMARN(kind+"-provider/")) {
-			if allowed, err := may(authn.ForApplicant(view, holder.Identity), action); allowed || err != nil {
-				return allowed, err
-			}
+	if id := holder.Identity; holder.Key == nil && SignInAction(id) != "" {
+		if allowed, err := may(authn.ForApplicant(view, id), SignInAction(id)); allowed || err != nil {
+			return allowed, err
 		}
 	}
 	origin, err := b.signerOf(holder)

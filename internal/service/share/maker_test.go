@@ -200,6 +200,19 @@ func TestWhoMayListAndRevoke(t *testing.T) {
 	if text := fmt.Sprint(review.Findings); !strings.Contains(text, "share revoke "+first.ID) || !strings.Contains(text, "s3://data/b as arn:aws:iam::000000000000:user/ann") {
 		t.Errorf("the review is %s", text)
 	}
+	shown := func(action string) (ids []string) {
+		var answer struct{ Principals []wire.Way }
+		s.must(s.CallAdmin(s.Admin, http.MethodGet, "/who-can?action="+action+"&resource=s3://data/a", nil, &answer))
+		for _, way := range answer.Principals {
+			if way.Kind == "share" && strings.HasSuffix(way.ARN, "user/ann") {
+				ids = append(ids, way.Name)
+			}
+		}
+		return ids
+	}
+	if reading, writing := shown("s3:GetObject"), shown("s3:PutObject"); len(reading) != 1 || reading[0] != first.ID || writing != nil {
+		t.Errorf("who-can shows the links %q for reading, and %q for writing", reading, writing)
+	}
 
 	for _, caller := range []aws.Credentials{bob, vended, operator} {
 		err := s.CallAdmin(caller, http.MethodDelete, "/shares/"+first.ID, nil, nil)

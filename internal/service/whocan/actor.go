@@ -44,7 +44,7 @@ func (q *question) isOpen(a *actor, assuming bool, key string) bool {
 	case slices.Contains(circumstances, key), slices.Contains(a.vague, key):
 		return true
 	case slices.Contains(sessionKeys, key):
-		return a.Type != authn.Anonymous
+		return a.Type != authn.Anonymous && a.Kind != "share"
 	case family == "aws:principaltag" && a.Type == authn.User:
 		_, fixed := a.User.Tag(tag)
 		return a.mayTag && !fixed

@@ -8,18 +8,13 @@ import (
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/aws/policy"
+	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/state/directory"
 	"github.com/keylease/keylease/internal/state/identity"
 )
 
 // filler stands for a name that is not known. The keys that would show it are left open.
 const filler = "any-name"
-
-// signInActions has, by the kind in a provider's ARN, the action that a trust policy must allow to its identities.
-var signInActions = map[string]string{
-	"oidc": "sts:AssumeRoleWithWebIdentity", "saml": "sts:AssumeRoleWithSAML", "ldap": "sts:AssumeRoleWithLDAPIdentity",
-	"certificate": "sts:AssumeRoleWithCertificate", "webhook": "sts:AssumeRoleWithCustomToken",
-}
 
 func (q *question) considerEveryone() {
 	named := q.namedInPolicies()
@@ -32,6 +27,7 @@ func (q *question) considerEveryone() {
 	q.considerGrants()
 	q.considerSubjects(named)
 	q.considerKeys(waysOfUsers)
+	q.considerShares()
 }
 
 // namedInPolicies returns the last field of each ARN that the bucket's policy or a trust policy allows.
@@ -87,6 +83,22 @@ func (q *question) considerKeys(waysOfUsers map[string][]Way) {
 			}
 		default:
 			q.consider(&actor{Principal: p, Kind: "key", Name: key.ID, ARN: p.ARN, mayTag: mayAllow(p.Policies, "sts:TagSession")})
+		}
+	}
+}
+
+// considerShares follows no roles, since the holder of a link can do nothing but download.
+func (q *question) considerShares() {
+	for link := range directory.Shares.All(q.view) {
+		if q.Action != "s3:GetObject" || link.Bucket != q.bucket || link.Key != q.key || link.Expired(q.access.Call.Time) {
+			continue
+		}
+		if p, err := q.Authenticator.ForShare(q.view, link); err == nil {
+			a := &actor{Principal: p, Kind: "share", Name: link.ID, ARN: link.Maker}
+			if found := q.imagine(a, q.access); found.Allowed {
+				q.add(a, trip{}, found)
+				q.note("A share link is here even while links are off, its downloads are used up, or its maker may not assume its role; 'keylease share list' tells.")
+			}
 		}
 	}
 }
@@ -178,9 +190,7 @@ func (q *question) outsider(id *identity.Identity, anyGroups bool) *actor {
 	if err != nil {
 		return nil
 	}
-	arn, _ := policy.ParseARN(id.ProviderARN) // a provider with no ARN has no such action
-	kind, _, _ := strings.Cut(arn.Resource, "-provider/")
-	a := &actor{Principal: p, Kind: "subject", Name: id.ID(), ARN: p.ARN, mayTag: true, signsIn: signInActions[kind]}
+	a := &actor{Principal: p, Kind: "subject", Name: id.ID(), ARN: p.ARN, mayTag: true, signsIn: broker.SignInAction(id)}
 	if anyGroups {
 		for _, namespace := range append([]string{"keylease"}, id.Namespaces...) {
 			a.vague = append(a.vague, namespace+":groups", namespace+":roles")

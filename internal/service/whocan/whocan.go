@@ -45,7 +45,7 @@ type Answer struct {
 
 // Way is one way in which one principal gets access.
 type Way struct {
-	// Kind is "public", "user", "role", "key", "provider", "grant" or "subject". A key has its owner's ARN.
+	// Kind is "public", "user", "role", "key", "provider", "grant", "subject" or "share". A key has its owner's ARN, and a share link its maker's.
 	Kind, Name, ARN string
 	// Via has the ARNs of the roles to assume, in order. It is empty for the principal's own access.
 	Via []string

@@ -4,10 +4,13 @@ package ldap
 
 import (
 	"errors"
+	"net/http"
 	"os"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/test/harness"
 )
 
@@ -61,6 +64,34 @@ func TestTheCheckFollowsTheDirectory(t *testing.T) {
 		return nil
 	})
 	f.wantPut(denied, "a", alice)
+}
+
+func TestAShareLinkFollowsTheDirectory(t *testing.T) {
+	rig := harness.OwnRig(t, "openldap")
+	admin, developers := operate(t, rig, "LDAP"), "cn=developers,ou=groups,"+base
+	f := start(t, entry(rig, "LDAP", "corp", grants))
+	harness.Check(t, f.ReloadWith("share_links: {enabled: true}\n"+settings(entry(rig, "LDAP", "corp", "grants: {developers: [AdministratorAccess]}"))))
+	bob := f.signIn("bob", "bob-password")
+	f.wantPut("", "a", bob)
+	var link wire.NewShare
+	harness.Check(t, f.CallAdmin(bob, http.MethodPost, "/shares", wire.ShareSpec{Bucket: "data", Key: "a"}, &link))
+	checkGives := func(status int) {
+		t.Helper()
+		harness.Check(t, f.check())
+		response, err := f.HTTP.Get(link.URL.Reveal())
+		harness.Check(t, err)
+		if harness.Check(t, response.Body.Close()); response.StatusCode != status {
+			t.Fatalf("the link gives %s, want %d", response.Status, status)
+		}
+	}
+	// With no link, bob's record would be dropped by now, and nobody would ask about him.
+	f.Clock.Advance(72 * time.Hour)
+	harness.Check(t, f.Directory().Clean(t.Context()))
+	checkGives(http.StatusOK)
+	admin.set(developers, "member", person("alice"))
+	checkGives(http.StatusForbidden)
+	admin.remove(person("bob"))
+	checkGives(http.StatusNotFound)
 }
 
 func TestOutagesAndWrongSettingsEndNothing(t *testing.T) {
