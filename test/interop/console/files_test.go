@@ -5,6 +5,7 @@ package console
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"fmt"
 	"image"
 	"image/color"
@@ -207,21 +208,21 @@ func TestVersionsOnCeph(t *testing.T) {
 	harness.WantObject(t, admin, bucket, key, []byte("first draft"))
 }
 
+var uploadMiB = flag.Int64("upload-mib", 128, "the size of TestALargeUploadTakesNoMemory's file, as a multiple of 16")
+
 // The file is sparse, so only the store's copy takes room.
-func TestAGibibyteGoesInConstantMemory(t *testing.T) {
-	if os.Getenv("KEYLEASE_LARGE") == "" {
-		t.Skip("set KEYLEASE_LARGE to upload 1 GiB")
-	}
+func TestALargeUploadTakesNoMemory(t *testing.T) {
 	server, path := harness.Start(t, ""), harness.WriteFile(t, "large", "")
-	harness.Check(t, os.Truncate(path, 1<<30))
+	harness.Check(t, os.Truncate(path, *uploadMiB<<20))
 	bucket, b := server.Bucket(t), openBrowser(t)
 	b.signIn(server.AdminURL+"/files?bucket="+bucket, server.Admin)
 	before := server.PeakMiB(t)
-	b.pick(path).awaits("1.0 GiB")
+	b.pick(path).awaits("1 of 1 uploaded")
 	head, err := server.S3(server.Admin).HeadObject(t.Context(), &s3.HeadObjectInput{Bucket: &bucket, Key: new("large")})
 	harness.Check(t, err)
 	after := server.PeakMiB(t)
-	if t.Logf("the server's peak went from %d to %d MiB", before, after); after-before > 32 || *head.ContentLength != 1<<30 || !strings.HasSuffix(*head.ETag, `-64"`) {
+	if t.Logf("the server's peak went from %d to %d MiB", before, after); after-before > 32 || *head.ContentLength != *uploadMiB<<20 ||
+		!strings.HasSuffix(*head.ETag, fmt.Sprintf(`-%d"`, *uploadMiB/16)) {
 		t.Errorf("the object has %d bytes and the ETag %s", *head.ContentLength, *head.ETag)
 	}
 }
