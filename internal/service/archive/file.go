@@ -57,17 +57,17 @@ type manifest struct {
 	Previous link   `json:"previous,omitzero"`
 }
 
-// entry is a block's place in the index: its sizes, and the objects that it may mention.
+// entry is a block's place in the index: its sizes, and the names that it may mention.
 type entry struct {
 	deflated, plain int
-	objects         *filter
+	names           *filter
 }
 
 const entrySize = 8 + filterSize
 
 func (e entry) appendTo(index []byte) []byte {
 	index = binary.LittleEndian.AppendUint32(index, uint32(e.deflated))
-	return append(binary.LittleEndian.AppendUint32(index, uint32(e.plain)), e.objects[:]...)
+	return append(binary.LittleEndian.AppendUint32(index, uint32(e.plain)), e.names[:]...)
 }
 
 type header struct {

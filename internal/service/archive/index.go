@@ -19,7 +19,7 @@ import (
 	"github.com/keylease/keylease/internal/state/audit"
 )
 
-// A block has some 400 events. A filter of this size then passes one in a thousand blocks that it need not.
+// A block has some 400 events. Its filter then errs once in a thousand, or in thirty if each event has its own session.
 const (
 	blockSize    = 256 << 10
 	filterSize   = 768
@@ -28,11 +28,11 @@ const (
 	compression = 3
 )
 
-// filter is a Bloom filter of object keys.
+// filter is a Bloom filter of object keys and access key ids.
 type filter [filterSize]byte
 
-// anyObject is in the filter of a block that bears on every search.
-var anyObject = []byte{}
+// anything is in the filter of a block that bears on every search.
+var anything = []byte{}
 
 // probe reports whether all of a term's bits are set, and can set them.
 func (f *filter) probe(term []byte, set bool) bool {
@@ -47,27 +47,28 @@ func (f *filter) probe(term []byte, set bool) bool {
 	return present
 }
 
-// termOf takes an object's key as the trail spells it, followed by anything. It stops at an escaped quote too.
+// termOf takes a name as the trail spells it, followed by anything. It stops at an escaped quote too.
 func termOf(spelled []byte) []byte {
 	term, _, _ := bytes.Cut(spelled, []byte{'"'})
 	return term
 }
 
-var s3Resource = []byte("arn:aws:s3:::")
-
-// add notes every S3 ARN in a line. That spares decoding it, and a stray one only costs a search a block.
+// add notes every S3 ARN and access key id in a line. That spares decoding it, and a stray one only costs a search a block.
 func (f *filter) add(line []byte) {
 	if audit.IsLostMark(line) || audit.MaySumObjects(line) {
-		f.probe(anyObject, true)
+		f.probe(anything, true)
 	}
-	for {
-		var found bool
-		if _, line, found = bytes.Cut(line, s3Resource); !found {
-			return
-		}
-		if _, key, isObject := bytes.Cut(termOf(line), []byte{'/'}); isObject {
+	eachTerm(line, "arn:aws:s3:::", func(name []byte) {
+		if _, key, isObject := bytes.Cut(name, []byte{'/'}); isObject {
 			f.probe(key, true)
 		}
+	})
+	eachTerm(line, `key_id":"`, func(id []byte) { f.probe(id, true) })
+}
+
+func eachTerm(line []byte, after string, visit func([]byte)) {
+	for _, rest, found := bytes.Cut(line, []byte(after)); found; _, rest, found = bytes.Cut(rest, []byte(after)) {
+		visit(termOf(rest))
 	}
 }
 
@@ -79,7 +80,7 @@ type body struct {
 	index    []byte
 
 	block      []byte
-	objects    filter
+	names      filter
 	crc, total uint32
 }
 
@@ -92,9 +93,9 @@ func (b *body) endBlock(deflater *flate.Writer, last bool) {
 	} else {
 		_ = deflater.Flush()
 	}
-	b.index = entry{b.deflated.Len() - before, len(b.block), &b.objects}.appendTo(b.index)
+	b.index = entry{b.deflated.Len() - before, len(b.block), &b.names}.appendTo(b.index)
 	b.crc, b.total = crc32.Update(b.crc, crc32.IEEETable, b.block), b.total+uint32(len(b.block))
-	b.block, b.objects = b.block[:0], filter{}
+	b.block, b.names = b.block[:0], filter{}
 	if last {
 		b.deflated.Write(binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(nil, b.crc), b.total))
 	}
@@ -134,7 +135,7 @@ func compressByDate(segment string) ([]*body, error) {
 			b.endBlock(deflater, false)
 		}
 		b.block, b.events = append(b.block, line...), b.events+1
-		b.objects.add(line)
+		b.names.add(line)
 	}
 	for _, b := range bodies {
 		b.endBlock(deflater, true)

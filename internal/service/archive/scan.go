@@ -30,8 +30,8 @@ type Scan struct {
 	// Since may grow while the scan runs. Either time may be zero.
 	Since func() time.Time
 	Until time.Time
-	// Key, if set, skips blocks that have nothing on an object of that name.
-	Key string
+	// Key and AccessKeyID, if set, skip the blocks that do not mention that object, or that credential.
+	Key, AccessKeyID string
 	// Lines gets whole lines, some of which do not match. It must not keep them.
 	Lines      func([]byte)
 	Unreadable func(name string, why error)
@@ -117,9 +117,9 @@ func (a *Archive) scanFile(ctx context.Context, r *reader, name string, scan *Sc
 	if err != nil {
 		return err
 	}
-	term := termOf(audit.Spell(scan.Key))
 	wanted := func(block entry) bool {
-		return scan.Key == "" || block.objects.probe(term, false) || block.objects.probe(anyObject, false)
+		mentions := func(name string) bool { return name == "" || block.names.probe(termOf(audit.Spell(name)), false) }
+		return mentions(scan.Key) && mentions(scan.AccessKeyID) || block.names.probe(anything, false)
 	}
 	// Each run of wanted blocks is one request.
 	for at, blocks := head.size, head.blocks; len(blocks) > 0; {

@@ -114,7 +114,7 @@ func (s *Service) Search(ctx context.Context, call *authz.Call, caller *authn.Pr
 
 func (c *collector) scanArchive(ctx context.Context, from *archive.Archive, progress archive.Progress) error {
 	return from.Scan(ctx, archive.Scan{
-		Since: c.since, Until: c.Until, Key: c.Key, Lines: c.take, Progress: progress,
+		Since: c.since, Until: c.Until, Key: c.Key, AccessKeyID: c.Caller.Key, Lines: c.take, Progress: progress,
 		Unreadable: func(name string, why error) {
 			c.addGap(fmt.Sprintf("The archive's file %s cannot be read: %v. Run 'keylease audit verify'.", name, why))
 		},

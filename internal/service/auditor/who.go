@@ -2,6 +2,7 @@ package auditor
 
 import (
 	"bytes"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -14,9 +15,16 @@ type who struct {
 	Text string
 	// User and Role are as the directory spells them, since their names ignore case.
 	User, Role string
+	// Key is set if Text is an access key id of our making, and so means nothing else.
+	Key string
 }
 
+var keyShape = regexp.MustCompile(`^(AKIA|AKLM|ASIA)[A-Z0-9]{16}$`)
+
 func resolveWho(view *directory.View, text string) who {
+	if keyShape.MatchString(text) {
+		return who{Text: text, Key: text}
+	}
 	w := who{Text: text, User: text, Role: text}
 	if name, ok := view.ParseIAMARN(text, "user"); ok {
 		w.User, w.Role = name.Name, ""
@@ -37,11 +45,15 @@ func resolveWho(view *directory.View, text string) who {
 // matches is true of what was done by w, or by a session that began with w, and of w's own issue.
 func (w who) matches(e *audit.Event) bool {
 	o := &e.Origin
+	byKey := slices.Contains([]string{e.AccessKeyID, o.AccessKeyID, e.Issued.AccessKeyID}, w.Text)
+	if w.Key != "" {
+		return byKey
+	}
 	_, session, _ := strings.Cut(e.Principal, ":assumed-role/")
 	role, _, _ := strings.Cut(session, "/")
 	provider, name, qualified := strings.Cut(w.Text, ":")
-	return w.Text == "" ||
-		slices.Contains([]string{e.AccessKeyID, o.AccessKeyID, e.Issued.AccessKeyID, e.Principal, o.User, o.Subject}, w.Text) ||
+	return w.Text == "" || byKey ||
+		slices.Contains([]string{e.Principal, o.User, o.Subject}, w.Text) ||
 		qualified && name != "" && provider == o.Provider && (name == o.Subject || name == o.User) ||
 		w.User != "" && o.Provider == "" && o.User == w.User ||
 		w.Role != "" && role == w.Role

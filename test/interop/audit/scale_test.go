@@ -87,6 +87,6 @@ func BenchmarkSearchTenMillion(b *testing.B) {
 	}
 	measure("rare object", 10, "--bucket", "lake", "--key", "rare")
 	measure("object in every file", 2*events/perFile, "--bucket", "lake", "--key", "in-every-file")
-	measure("newest of a user", 10_000, "--who", "user-7")
+	measure("unused key", 0, "--who", "AKIAAAAAAAAAAAAAAAAA")
 	measure("every event read", 0, "--who", "nobody")
 }
