@@ -91,6 +91,7 @@ var apiCalls = []apiCall{
 	callOf[noBody, wire.AccessFile]("Export", ""),
 	callOf[noBody, wire.GrantList]("ListGrants", ""),
 	callOf[noBody, wire.Review]("Review", ""),
+	callOf[noBody, wire.WhoCan]("WhoCan", ""),
 	callOf[noBody, wire.AuditEvents]("SearchAudit", ""),
 	callOf[noBody, wire.ArchiveReport]("VerifyAudit", ""),
 	callOf[noBody, wire.LiveSessions]("ListSessions", ""),
