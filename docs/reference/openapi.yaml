@@ -216,8 +216,34 @@ paths:
     get:
       operationId: Review
       summary: List what is wrong with the directory, worst first. Needs keylease:Review.
+      parameters: [{name: unused_for, in: query, description: "What has gone unused this long is a fault. Without it, it is info after 90d.", schema: {type: string, example: 30d}}]
       responses:
         "200": {description: The findings., content: {application/json: {schema: {$ref: "#/components/schemas/Review"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /usage:
+    get:
+      operationId: GetUsage
+      summary: Sum up what one user, role or key did, or what was done in one bucket. Needs keylease:GetUsage.
+      parameters:
+        - {name: user, in: query, description: "A user's name, or PROVIDER:NAME.", schema: {type: string}}
+        - {name: role, in: query, schema: {type: string}}
+        - {name: key, in: query, description: An access key id., schema: {type: string}}
+        - {name: bucket, in: query, schema: {type: string}}
+        - {name: since, in: query, description: How far back to look; by default as far as the record goes., schema: {type: string, example: 30d}}
+      responses:
+        "200": {description: The most frequent 1000., content: {application/json: {schema: {$ref: "#/components/schemas/Usage"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /suggestion:
+    get:
+      operationId: Suggest
+      summary: Write a policy that allows what one user, role or key did. Needs keylease:Suggest.
+      parameters:
+        - {name: user, in: query, description: "A user's name, or PROVIDER:NAME.", schema: {type: string}}
+        - {name: role, in: query, schema: {type: string}}
+        - {name: key, in: query, description: An access key id., schema: {type: string}}
+        - {name: since, in: query, description: How far back to look; by default as far as the record goes., schema: {type: string, example: 30d}}
+      responses:
+        "200": {description: The policy., content: {application/json: {schema: {$ref: "#/components/schemas/Suggestion"}}}}
         default: {$ref: "#/components/responses/Refusal"}
 
   /audit/events:
@@ -697,8 +723,9 @@ components:
         owner_arn: {type: string, description: Set if the list keeps to one owner.}
     Review:
       type: object
-      required: [findings]
+      required: [findings, use]
       properties:
+        use: {$ref: "#/components/schemas/Coverage"}
         findings: {type: array, items: {$ref: "#/components/schemas/Finding"}}
         omitted: {type: integer, description: How many of the mildest findings did not fit.}
     Finding:
@@ -707,7 +734,7 @@ components:
       properties:
         severity: {type: string, enum: [critical, high, medium, low, info]}
         check: {type: string, description: "The kind of finding, such as void-deny. Later releases may add kinds."}
-        kind: {type: string, description: "What it is about: user, group, role, policy, bucket, key, grant or server."}
+        kind: {type: string, description: "What it is about: user, group, role, policy, bucket, key, grant, subject or server."}
         name: {type: string}
         policy: {type: string}
         line: {type: integer}
@@ -735,6 +762,39 @@ components:
         sid: {type: string}
         line: {type: integer}
         conditions: {type: array, items: {type: string}, description: 'Each begins with "if" or "unless".'}
+    Coverage:
+      type: object
+      properties:
+        since: {type: string, format: date-time, description: How far back the answer sees.}
+        notes: {type: array, items: {type: string}, description: What it may lack.}
+    Use:
+      type: object
+      required: [who, action, resource, count, last]
+      properties:
+        who: {type: string}
+        access_key_id: {type: string, description: "The long-term key that was used, or that the session came from."}
+        role: {type: string}
+        action: {type: string}
+        resource: {type: string, description: "It ends in * for a folder's names, and in the prefix for a listing."}
+        count: {type: integer}
+        last: {type: string, format: date-time}
+        sources: {type: array, items: {type: string}}
+        coarse: {type: boolean, description: The record has had to drop the names within the resource.}
+        reason: {type: string, description: What a change does to it.}
+        at_most: {type: boolean, description: Some of the count might still be allowed.}
+    Usage:
+      type: object
+      allOf: [{$ref: "#/components/schemas/Coverage"}]
+      required: [uses]
+      properties:
+        uses: {type: array, items: {$ref: "#/components/schemas/Use"}}
+        omitted: {type: integer}
+    Suggestion:
+      type: object
+      allOf: [{$ref: "#/components/schemas/Coverage"}]
+      required: [policy]
+      properties:
+        policy: {type: string}
     AccessFile:
       type: object
       required: [text]
@@ -748,11 +808,17 @@ components:
         dry_run: {type: boolean}
         prune: {type: boolean}
         strict: {type: boolean, description: Refuse a file that has warnings with AccessFileWarnings.}
+        impact: {type: string, example: 7d, description: "In a dry run, replay the use of this long a time against the file. Needs keylease:SimulateImpact too."}
         gzip: {type: string, format: byte, description: "The file, compressed, if it has over 16 MiB. Leave text empty."}
     Applied:
       type: object
+      allOf: [{$ref: "#/components/schemas/Coverage"}]
       required: [dry_run, changes, warnings]
       properties:
+        would_deny: {type: array, items: {$ref: "#/components/schemas/Use"}, description: "With impact, what the file would have denied."}
+        unjudged: {type: array, items: {$ref: "#/components/schemas/Use"}, description: "With impact, what it may deny, and the record cannot settle."}
+        omitted: {type: integer, description: How many rarer rows of those two did not fit.}
+        replayed: {type: integer, description: How many requests were replayed.}
         dry_run: {type: boolean}
         changes: {type: array, items: {$ref: "#/components/schemas/AccessChange"}}
         warnings: {type: array, items: {$ref: "#/components/schemas/FileWarning"}}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -28,13 +29,22 @@ func (a *app) applyCommand() *cobra.Command {
 		Long: `Make each user, group, role and policy in a YAML file exactly what the file says, in one
 transaction, and print the difference. Those that the file leaves out stay, unless --prune is given.`,
 		Example: `  keylease apply -f access.yaml --dry-run
+  keylease apply -f access.yaml --dry-run --impact 7d
   keylease apply -f access.yaml --prune`,
 		Args: arguments(),
-		RunE: func(command *cobra.Command, _ []string) error { return a.apply(command.Context(), path, request) },
+		RunE: func(command *cobra.Command, _ []string) error {
+			if err := requirePositive(command, "impact", time.Duration(request.Impact)); err != nil {
+				return err
+			} else if request.Impact != 0 && !request.DryRun {
+				return usagef("--impact tells what a file would do before it is applied; add --dry-run")
+			}
+			return a.apply(command.Context(), path, request)
+		},
 	}
 	flags := command.Flags()
 	flags.StringVarP(&path, "file", "f", "", "the access `file` (- for standard input)")
 	flags.BoolVar(&request.DryRun, "dry-run", false, "show the difference and change nothing")
+	flags.Var((*durationFlag)(&request.Impact), "impact", "with --dry-run, tell which requests of this long a time the file would have denied")
 	flags.BoolVar(&request.Strict, "strict", false, "change nothing, and fail, if the file has warnings")
 	flags.BoolVar(&request.Prune, "prune", false, "delete the users (with their keys), groups, roles and policies that the file leaves out")
 	return command
@@ -78,7 +88,7 @@ func (a *app) apply(ctx context.Context, path string, request wire.ApplyRequest)
 	if warned {
 		return a.failWith(applied, fmt.Errorf("nothing was changed: %w", errStrict))
 	}
-	return a.result(applied, describeApplied(applied))
+	return a.result(applied, describeApplied(applied)+describeImpact(applied.Impact))
 }
 
 func describeApplied(applied wire.Applied) string {

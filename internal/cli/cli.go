@@ -43,6 +43,7 @@ func (a *app) commands() []*cobra.Command {
 		a.subjectCommand(),
 		a.shareCommand(),
 		a.reviewCommand(),
+		a.suggestCommand(),
 		a.whoCanCommand(),
 		a.auditCommand(),
 		a.sessionsCommand(),

@@ -21,9 +21,9 @@ func (s *wiring) addAccessFiles(context.Context) error {
 }
 
 func (s *wiring) accessFiles() accessfile.Service {
-	return accessfile.Service{IAM: s.iamService(), Subjects: s.broker.Subjects}
+	return accessfile.Service{IAM: s.iamService(), Usage: s.usage, Subjects: s.broker.Subjects}
 }
 
 func (s *wiring) reviews() *review.Service {
-	return &review.Service{IAM: s.iamService(), Subjects: s.broker.Subjects}
+	return &review.Service{IAM: s.iamService(), Usage: s.usage, KeyUses: s.keyUses, Subjects: s.broker.Subjects}
 }

@@ -79,6 +79,7 @@ func New(ctx context.Context, options Options) (*Server, error) {
 		s.addSinks,
 		s.addRecords,
 		s.addUpkeep,
+		s.recordUse,
 		s.divideCapacity,
 		s.listen,
 		s.wireFirst,

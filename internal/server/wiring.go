@@ -26,6 +26,8 @@ import (
 	"github.com/keylease/keylease/internal/service/owners"
 	"github.com/keylease/keylease/internal/service/share"
 	"github.com/keylease/keylease/internal/service/subjects"
+	"github.com/keylease/keylease/internal/service/suggest"
+	"github.com/keylease/keylease/internal/service/usage"
 )
 
 // wiring is all that is built from one reading of the settings. A reload builds another beside it,
@@ -44,6 +46,8 @@ type wiring struct {
 	keys          *keys.Service
 	owners        owners.Service
 	explanations  *explain.Service
+	usage         *usage.Service
+	suggestions   *suggest.Service
 	auditor       *auditor.Service
 	backends      *backend.Router
 	ldap          *ldap.Directories // nil if none is configured
@@ -90,6 +94,7 @@ func newWiring(ctx context.Context, node *Server, cfg *config.Config) (*wiring, 
 		s.addManagedKeys,
 		s.addShareLinks,
 		s.addKMSRotation,
+		s.addUsage,
 		s.addAccessFiles,
 		s.addExplanations,
 		s.addAuditor,

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"time"
 
 	"github.com/keylease/keylease/internal/api/admin/wire"
 	"github.com/keylease/keylease/internal/base/apierr"
@@ -23,6 +24,7 @@ func AccessRoutes(service accessfile.Service) []Route {
 			return nil, apierr.Validation("An access file may have %d bytes at most unless it is sent as gzip, and its name %d.", wire.MaxAccessFileSize, maxFileNameLength)
 		}
 		request := accessfile.Request{Name: cmp.Or(in.Name, "the access file"), Text: []byte(in.Text), DryRun: in.DryRun, Prune: in.Prune, Strict: in.Strict}
+		request.Impact = time.Duration(in.Impact)
 		if in.Gzip != nil {
 			if in.Text != "" {
 				return nil, apierr.Validation("Give text or gzip, not both.")
@@ -30,7 +32,7 @@ func AccessRoutes(service accessfile.Service) []Route {
 			request.Text, request.Gzip = in.Gzip, true
 		}
 		result, err := service.Apply(ctx, req.Call, req.Caller, request)
-		out := wire.Applied{DryRun: in.DryRun, Changes: make([]wire.AccessChange, len(result.Changes)), Warnings: []wire.FileWarning{}}
+		out := wire.Applied{DryRun: in.DryRun, Changes: make([]wire.AccessChange, len(result.Changes)), Warnings: []wire.FileWarning{}, Impact: wireImpact(result.Impact)}
 		for _, w := range result.Warnings {
 			out.Warnings = append(out.Warnings, wire.FileWarning{Line: w.Line, Key: w.Key, Message: w.Message})
 		}

@@ -25,7 +25,7 @@ type reviewView struct {
 }
 
 func reviewPage(q *request) error {
-	report, err := q.Review.Run(q.ctx(), q.call, q.caller)
+	report, err := q.Review.Run(q.ctx(), q.call, q.caller, 0)
 	if err != nil {
 		return err
 	}

@@ -121,6 +121,7 @@ func (d *Decider) Decide(ctx context.Context, req *Request) error {
 
 	if err == nil {
 		decision.describe(event)
+		event.Grounds = req.grounds()
 		if !decision.Allowed {
 			event.Code = "AccessDenied"
 			d.record(req.Call, event)

@@ -15,7 +15,7 @@ var alwaysTakeAway = []string{
 }
 
 // readingVerbs begin the actions that change nothing. Any other counts as a change.
-var readingVerbs = []string{"Get", "List", "Simulate", "Explain", "Export", "Review", "Search", "Verify", "Read", "Decode"}
+var readingVerbs = []string{"Get", "List", "Simulate", "Explain", "Export", "Review", "Suggest", "Search", "Verify", "Read", "Decode"}
 
 // OnlyTakesAway reports whether an allowed request can do nothing but end access.
 func (r *Request) OnlyTakesAway() bool {

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"github.com/keylease/keylease/internal/aws/policy/vocabulary"
 )
 
 // ExistenceKey is true for a request whose answer shows only whether a bucket or a folder's name exists.
@@ -167,10 +169,15 @@ func (n *narrowing) withinResources(d draft, s *Statement, allows []*Statement) 
 			d.exceptions = append(slices.Clip(d.exceptions), Rule{Effect: Deny, Action: n.Example.Action, Resource: n.arn(exception)})
 		}
 		return []draft{d}
-	case slices.ContainsFunc(exceptions, example.mayMeet):
-		return nil
 	}
 	// A Deny would take away what another statement grants, so only the name that is known to be outside is left.
+	for _, exception := range exceptions {
+		// To pin a list would say nothing of its other values.
+		isSingle := func(key, _ string) bool { return vocabulary.IsSingle(key) }
+		if example.mayMeet(exception) && example.mayMeet(n.pin(exception, isSingle, &d)) {
+			return nil
+		}
+	}
 	return n.meetAll(d, d.resource, []template{template{}.plus(n.query.resource.Resource)}, example, func(d *draft, tp template) { d.resource = tp })
 }
 
@@ -213,7 +220,8 @@ func (n *narrowing) meetAll(d draft, have template, rights []template, example t
 		part, common := d, meet(have, right, n.Example)
 		if (have.hasVariable() || right.hasVariable()) && !slices.ContainsFunc(common, matches) && matches(have) && matches(right) {
 			// One spells out what is a variable in the other, so the result holds only while the variable has that value.
-			common = meet(n.pin(have, example, &part), n.pin(right, example, &part), n.Example)
+			inExample := func(_, value string) bool { return strings.Contains(example.String(), escaper.Replace(value)) }
+			common = meet(n.pin(have, inExample, &part), n.pin(right, inExample, &part), n.Example)
 		}
 		for _, tp := range common {
 			set(&part, tp)
@@ -223,15 +231,15 @@ func (n *narrowing) meetAll(d draft, have template, rights []template, example t
 	return drafts
 }
 
-// pin replaces variables by their values in the example, and makes each a condition of the draft.
-func (n *narrowing) pin(tp, example template, d *draft) (pinned template) {
+// pin replaces each variable by its first value that suits, and makes that a condition of the draft.
+func (n *narrowing) pin(tp template, suits func(key, value string) bool, d *draft) (pinned template) {
 	for _, t := range tp {
 		if t.kind != variable {
 			pinned = append(pinned, t)
 			continue
 		}
 		values := n.Example.lookup(t.variable.key).Strings()
-		i := slices.IndexFunc(values, func(value string) bool { return strings.Contains(example.String(), escaper.Replace(value)) })
+		i := slices.IndexFunc(values, func(value string) bool { return suits(t.variable.key, value) })
 		if i < 0 {
 			pinned = append(pinned, t)
 			continue

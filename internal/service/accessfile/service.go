@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
@@ -15,6 +16,7 @@ import (
 	"github.com/keylease/keylease/internal/base/strictyaml"
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/subjects"
+	"github.com/keylease/keylease/internal/service/usage"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -27,6 +29,7 @@ const (
 type Service struct {
 	IAM      *iamops.Service
 	Subjects *subjects.Service
+	Usage    *usage.Service
 }
 
 // Request is a file to apply.
@@ -39,6 +42,8 @@ type Request struct {
 	DryRun, Prune bool
 	// Strict refuses a file that has warnings.
 	Strict bool
+	// Impact, in a dry run, replays the use of this long a time against the file.
+	Impact time.Duration
 	// about tells the audit trail what is in a file that nobody keeps.
 	about string
 	// check, if set, may refuse the directory to which the file is about to be applied.
@@ -49,12 +54,35 @@ type Request struct {
 type Result struct {
 	Changes  []Change
 	Warnings []strictyaml.Problem
+	// Impact is set if it was asked for.
+	Impact *usage.Impact
+
+	// before and after are set in a dry run.
+	before, after *directory.View
 }
 
 var errDryRun = errors.New("dry run")
 
 // Apply makes the directory match a file, all or nothing, and returns the difference.
-func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Principal, req Request) (result Result, err error) {
+func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Principal, req Request) (Result, error) {
+	if req.Impact == 0 {
+		return s.apply(ctx, call, caller, req)
+	} else if !req.DryRun {
+		return Result{}, apierr.Validation("The impact of a file is told before it is applied, so ask for it in a dry run.")
+	}
+	if err := s.Usage.AllowImpact(ctx, call, caller, req.Impact); err != nil {
+		return Result{}, err
+	}
+	result, err := s.apply(ctx, call, caller, req)
+	if err != nil {
+		return Result{}, err
+	}
+	impact, err := s.Usage.Compare(ctx, call, req.Impact, result.before, result.after)
+	result.Impact = &impact
+	return result, err
+}
+
+func (s Service) apply(ctx context.Context, call *authz.Call, caller *authn.Principal, req Request) (result Result, err error) {
 	ask := request(call, caller, applyAction)
 	ask.Target = req.about + fmt.Sprintf("file sha256:%x, dry run %t, prune %t", sha256.Sum256(req.Text), req.DryRun, req.Prune)
 	// Only applying a file shows what it does. While the trail fails, it is let through on condition that it only takes access away.
@@ -115,6 +143,7 @@ func (s Service) Apply(ctx context.Context, call *authz.Call, caller *authn.Prin
 				"Keep that user or role and its rights in the file, or apply it as an administrator who stays.", caller.PrincipalARN)
 		}
 		if req.DryRun {
+			result.before, result.after = tx.Before(), tx.Abandon()
 			return errDryRun
 		}
 		return nil

@@ -19,7 +19,9 @@ import (
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/service/iamops"
+	"github.com/keylease/keylease/internal/service/keys"
 	"github.com/keylease/keylease/internal/service/subjects"
+	"github.com/keylease/keylease/internal/service/usage"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -60,11 +62,16 @@ const (
 	PolicyWarning Check = "policy-warning"
 	PublicBucket  Check = "public-bucket"
 	VoidDeny      Check = "void-deny"
+
+	UnusedKey       Check = "unused-key"
+	UnusedPerson    Check = "unused-person"
+	UnusedRole      Check = "unused-role"
+	UnusedStatement Check = "unused-statement"
 )
 
 // Subject is what a finding is about.
 type Subject struct {
-	// Kind is "user", "group", "role", "policy", "bucket", "key", "share", "grant" or "server".
+	// Kind is "user", "group", "role", "policy", "bucket", "key", "share", "grant", "subject" or "server".
 	Kind, Name string
 }
 
@@ -87,17 +94,21 @@ type Report struct {
 	Findings []Finding
 	// Omitted counts the mildest findings, which did not fit.
 	Omitted int
+	// Use says how far back the search for what is unused could see.
+	Use usage.Coverage
 }
 
 // Service is safe for concurrent use.
 type Service struct {
 	IAM      *iamops.Service
 	Subjects *subjects.Service
+	Usage    *usage.Service
+	KeyUses  *keys.Uses
 	running  sync.Mutex
 }
 
-// Run reviews the directory, for a caller who may.
-func (s *Service) Run(ctx context.Context, call *authz.Call, caller *authn.Principal) (Report, error) {
+// Run reviews the directory, for a caller who may. unusedFor may be zero, for DefaultUnusedFor.
+func (s *Service) Run(ctx context.Context, call *authz.Call, caller *authn.Principal, unusedFor time.Duration) (Report, error) {
 	if err := s.IAM.Decider.Decide(ctx, &authz.Request{Call: call, Principal: caller, Action: Action, Resource: "*"}); err != nil {
 		return Report{}, err
 	}
@@ -112,11 +123,12 @@ func (s *Service) Run(ctx context.Context, call *authz.Call, caller *authn.Princ
 	for _, check := range []func(){r.gatherActors, r.checkGrants, r.checkHiddenBuiltins, r.checkAdministrators, r.checkPolicies, r.checkTags, r.checkShares, r.checkGrantedSubjects, r.checkCoverage} {
 		check()
 	}
+	use := r.checkUnused(s.Usage, s.KeyUses, unusedFor)
 	slices.SortStableFunc(r.findings, func(a, b Finding) int {
 		return cmp.Or(cmp.Compare(a.Severity, b.Severity), cmp.Compare(a.Check, b.Check), strings.Compare(a.Kind, b.Kind), strings.Compare(a.Name, b.Name))
 	})
 	shown := min(len(r.findings), maxFindings)
-	return Report{Findings: r.findings[:shown], Omitted: len(r.findings) - shown}, nil
+	return Report{Findings: r.findings[:shown], Omitted: len(r.findings) - shown, Use: use}, nil
 }
 
 // review is one run.

@@ -48,9 +48,11 @@ func (f *folder) crowding() int {
 // coarsen makes a record that is too large a quarter smaller than its limit. The most crowded folders
 // give way first, so that a flood of names in one leaves the others as they are.
 func (r *Record) coarsen() {
-	if r.bytes <= maxRecordBytes {
+	// One long name for each of many actions cannot be made smaller, and must not cost this work at every request.
+	if r.bytes <= max(maxRecordBytes, r.floor*4/3) {
 		return
 	}
+	defer func() { r.floor = r.bytes }()
 	for _, f := range r.crowdedFolders() {
 		if r.bytes <= maxRecordBytes*3/4 {
 			return

@@ -164,6 +164,8 @@ type Record struct {
 
 	index map[Access]*Use
 	bytes int
+	// floor is the size that the last coarsening left.
+	floor int
 }
 
 // add takes a use over.

@@ -23,6 +23,8 @@ type ApplyRequest struct {
 	Prune  bool   `json:"prune,omitempty"`
 	// Strict refuses a file that has warnings.
 	Strict bool `json:"strict,omitempty"`
+	// Impact, in a dry run, replays the use of this long a time against the file.
+	Impact Duration `json:"impact,omitzero"`
 	// Gzip, in place of Text, carries a file that is too large for it.
 	Gzip []byte `json:"gzip,omitempty"`
 }
@@ -32,6 +34,7 @@ type Applied struct {
 	DryRun   bool           `json:"dry_run"`
 	Changes  []AccessChange `json:"changes"`
 	Warnings []FileWarning  `json:"warnings"`
+	Impact
 }
 
 // FileWarning is something in an access file that may not do what was meant.

@@ -8,6 +8,8 @@ type Review struct {
 	Findings []Finding `json:"findings"`
 	// Omitted counts the mildest findings, which did not fit.
 	Omitted int `json:"omitted,omitempty"`
+	// Use says how far back the search for what is unused could see.
+	Use Coverage `json:"use"`
 }
 
 // Finding is one thing that is wrong, or worth knowing.
