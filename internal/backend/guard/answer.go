@@ -74,6 +74,7 @@ func (s *Store) readAnswer(resp *backend.Response, limit int64) (*answer, error)
 	if err != nil {
 		return nil, s.failure("reading an answer", err)
 	}
+	s.recognize(resp)
 	return &answer{resp.Status, resp.Header, body}, nil
 }
 

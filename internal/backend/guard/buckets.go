@@ -127,8 +127,11 @@ func (s *Store) readBucket(ctx context.Context, req *backend.Request) (*backend.
 
 func (s *Store) createBucket(ctx context.Context, req *backend.Request) (resp *backend.Response, err error) {
 	err = s.learn(ctx, req.Bucket, func() (bool, error) {
-		resp, err = s.inner.Do(ctx, req)
-		return err == nil && resp.Status == http.StatusOK, err
+		if resp, err = s.inner.Do(ctx, req); err != nil {
+			return false, err
+		}
+		s.recognize(resp)
+		return resp.Status == http.StatusOK, nil
 	})
 	return resp, err
 }

@@ -2,9 +2,12 @@ package guard
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"net/http"
+	"regexp"
 
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/base/apierr"
@@ -17,6 +20,8 @@ var errNoCopies = refuse(apierr.New(http.StatusNotImplemented, "NotImplemented",
 // copies an object that does not exist, so a store that knows copies writes nothing.
 func (s *Store) requireCopies(ctx context.Context, req *backend.Request) error {
 	switch {
+	case req.CopySource != nil && s.isRGW.Load():
+		return s.requireSource(ctx, req.CopySource)
 	case req.Operation != "CopyObject" || s.knowsCopies.Load():
 		return nil
 	case s.ignoresCopies.Load():
@@ -50,4 +55,27 @@ func (s *Store) requireCopies(ctx context.Context, req *backend.Request) error {
 	}
 	s.knowsCopies.Store(true)
 	return nil
+}
+
+var rgwRequestID = regexp.MustCompile(`^tx[0-9a-f]{21}-[0-9a-f]{10}-`)
+
+// recognize tells Ceph by an answer. It has seen one before any write, when the bucket was made or found.
+func (s *Store) recognize(resp *backend.Response) {
+	if !s.isRGW.Load() && rgwRequestID.MatchString(resp.Header.Get("X-Amz-Request-Id")) {
+		s.isRGW.Store(true)
+	}
+}
+
+var errNoSource = refuse(apierr.New(http.StatusNotFound, "NoSuchKey", "The source of the copy does not exist."))
+
+// requireSource looks first, because Ceph 16 crashes when an admin user's key copies an object that it cannot find.
+func (s *Store) requireSource(ctx context.Context, source *backend.CopySource) error {
+	object, err := s.describe(ctx, source.Bucket, source.Key, source.VersionID, http.Header{})
+	if head, ok := errors.AsType[*answer](err); ok && head.status == http.StatusBadRequest {
+		return nil // a version under a customer's encryption key
+	}
+	if err == nil && object == nil {
+		return cmp.Or[error](s.requireBucket(ctx, source.Bucket), errNoSource)
+	}
+	return err
 }

@@ -51,7 +51,7 @@ type Store struct {
 	// objectSubresources has the names of those that the store has shown it knows.
 	objectSubresources sync.Map
 	// What the store has shown of itself. All are false until then.
-	knowsCopies, ignoresCopies, hasLongVersionIDs atomic.Bool
+	knowsCopies, ignoresCopies, hasLongVersionIDs, isRGW atomic.Bool
 }
 
 // New guards the store of a route.
