@@ -9,6 +9,8 @@ import (
 func (r *run) bringBucket(planned *Bucket) {
 	if planned.Policy != "" {
 		r.bringBucketPolicy(planned)
+	} else {
+		r.withdrawBucketPolicy(planned.Name)
 	}
 	if planned.Owner == "" {
 		return
@@ -50,4 +52,17 @@ func (r *run) bringBucketPolicy(planned *Bucket) {
 			return refusal
 		},
 	})
+}
+
+// withdrawBucketPolicy follows a bucket that has been made private. A policy that denies, or was changed here, stays.
+func (r *run) withdrawBucketPolicy(bucket string) {
+	last, stored := r.lastImport(ref{kindBucketPolicy, bucket}), directory.BucketPolicies.Get(r.tx.View, bucket)
+	if last == nil || stored == nil || last.Stored != digest(stored) {
+		return
+	}
+	if compiled, err := stored.Document.Compiled(policy.Bucket); err == nil && !compiled.HasDeny() {
+		directory.BucketPolicies.Delete(r.tx, bucket)
+		directory.Imports.Delete(r.tx, directory.ImportedID(r.Plan.Site, kindBucketPolicy, bucket))
+		r.report.Changes = append(r.report.Changes, Change{Action: "update", Kind: kindBucketPolicy, Name: bucket})
+	}
 }
