@@ -16,6 +16,7 @@ const maxNamesShown = 20
 func (a *app) importCommand() *cobra.Command {
 	return group("import", "Bring a store's users, keys and policies",
 		a.importMinIOCommand(),
+		a.importCephCommand(),
 	)
 }
 
