@@ -117,6 +117,9 @@ var apiCalls = []apiCall{
 	callOf[noBody, wire.RevokedKerberosKey]("RevokeKerberosSecret", ""),
 }
 
+// apiQueries are for the operations that need one.
+var apiQueries = map[string]string{"WhoCan": "?action=s3%3AGetObject&resource=s3%3A%2F%2Fdata%2Fk"}
+
 func jsonFields(kind reflect.Type) map[string]reflect.StructField {
 	fields := map[string]reflect.StructField{}
 	for field := range kind.Fields() {
@@ -227,7 +230,7 @@ func TestOpenAPIDescribesEveryRoute(t *testing.T) {
 
 		ids["shares"] = last.ID
 		url := s.URLs().Admin + admin.Prefix + strings.NewReplacer("{id}", ids[strings.Split(route.Path, "/")[1]], "{bucket}", testBucket).Replace(route.Path)
-		status, answer := exchange(t, s, "keylease", route.Method, url, strings.Replace(call.body, "HANDLE", last.Handle, 1), nil)
+		status, answer := exchange(t, s, "keylease", route.Method, url+apiQueries[call.operation], strings.Replace(call.body, "HANDLE", last.Handle, 1), nil)
 		out := reflect.New(call.out).Interface()
 		must(t, json.Unmarshal([]byte(answer), out))
 		must(t, json.Unmarshal([]byte(answer), &last))

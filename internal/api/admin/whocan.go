@@ -11,7 +11,10 @@ import (
 // WhoCanRoutes returns the route that finds who has some access.
 func WhoCanRoutes(service *whocan.Service) []Route {
 	run := func(ctx context.Context, req *Request) (any, error) {
-		query := req.HTTP.URL.Query()
+		query, err := req.parameters("action", "resource")
+		if err != nil {
+			return nil, err
+		}
 		answer, err := service.Ask(ctx, req.Call, req.Caller, query.Get("action"), query.Get("resource"))
 		out := wire.WhoCan{Action: answer.Action, Resource: answer.Resource, Principals: make([]wire.Way, len(answer.Principals)), Notes: answer.Notes}
 		for i, way := range answer.Principals {

@@ -18,9 +18,9 @@ func Simulate(ctx context.Context, caller *authn.Principal, query policy.Request
 
 // StandingKey is CallerKey with the keys that the directory and a caller's provider give a request on a bucket.
 func StandingKey(caller *authn.Principal, now time.Time, bucket, key string) policy.Value {
-	switch {
-	case isServiceKey(key):
-		return CallerKey(caller, now, key)
+	switch value, known := callerKey(caller, now, key); {
+	case known || isServiceKey(key):
+		return value
 	case key == OwnsBucket || key == BucketOwner || key == ExposesData:
 		return (&evaluation{req: &Request{Principal: caller, Bucket: bucket}}).ownerKey(key)
 	}
