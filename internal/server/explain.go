@@ -24,6 +24,7 @@ func (s *wiring) addExplanations(context.Context) error {
 	}
 	s.adminRoutes = append(s.adminRoutes, admin.WhoCanRoutes(s.whoCan())...)
 	maps.Copy(s.iamActions, iam.SimulateActions(s.simulator()))
+	maps.Copy(s.iamActions, iam.Reports{IAM: s.iamService(), KeyUses: s.keyUses, Usage: s.usage, Region: s.Config.Region}.Actions())
 	return nil
 }
 

@@ -50,20 +50,24 @@ func New(service *iamops.Service, more map[string]query.Action) *query.Service {
 		userActions, keyActions, groupActions, roleActions, policyActions, providerActions, mfaActions, absentActions,
 		permissionActions(), tagActions(),
 	} {
-		for name, read := range table {
-			actions[name] = query.Action{Run: func(ctx context.Context, req *query.Request) (any, error) {
-				do := read(&request{Params: req.Params, ctx: ctx, ops: service.As(req.Call, req.Caller), view: req.Caller.View})
-				if err := req.Finish(); err != nil {
-					return nil, err
-				}
-				return do()
-			}}
-		}
+		addActions(actions, service, table)
 	}
 	maps.Copy(actions, more)
 	return &query.Service{
 		Name: authz.IAM, Version: "2010-05-08", Namespace: "https://iam.amazonaws.com/doc/2010-05-08/", MaxForm: maxForm,
 		Actions: actions, Authenticator: service.Authenticator, Decider: service.Decider,
+	}
+}
+
+func addActions(actions map[string]query.Action, service *iamops.Service, table map[string]action) {
+	for name, read := range table {
+		actions[name] = query.Action{Run: func(ctx context.Context, req *query.Request) (any, error) {
+			do := read(&request{Params: req.Params, ctx: ctx, ops: service.As(req.Call, req.Caller), view: req.Caller.View})
+			if err := req.Finish(); err != nil {
+				return nil, err
+			}
+			return do()
+		}}
 	}
 }
 
