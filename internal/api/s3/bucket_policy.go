@@ -55,7 +55,7 @@ func (x *exchange) putBucketPolicy() error {
 	if err != nil {
 		return apierr.New(http.StatusBadRequest, "MalformedPolicy", "%v", err)
 	}
-	if parsed.IsPublic() {
+	if parsed.AdmitsStrangers() {
 		if err := x.authorizeExposure(); err != nil {
 			return err
 		}

@@ -139,6 +139,9 @@ func TestAnOwnerSharesButCannotPublish(t *testing.T) {
 	g.want(g.do(ann, "PUT /mine/k", "1"), "200")
 	g.want(g.do(ann, "PUT /mine?policy", public), "AccessDenied")
 
+	g.want(g.do(ann, "PUT /mine?policy", bucketPolicy("Allow", "GetObject", "mine/*", `"Condition":{"IpAddress":{"aws:SourceIp":"127.0.0.0/8"}}`)), "AccessDenied")
+	g.want(g.do(anonymous, "GET /mine/k", ""), "AccessDenied")
+
 	// Nor by way of a right that she gives to herself or a friend, and that they pass on.
 	for name, creds := range map[string]aws.Credentials{"ann": ann, "user1": bob} {
 		everything := grantOn("mine", userARN+name, "s3:*")

@@ -11,9 +11,16 @@ var callerKeys = []string{"aws:principalarn", "aws:principalaccount", "aws:useri
 
 // IsPublic reports whether a bucket policy is public as S3 defines it: it allows something to
 // everyone, with no condition that fixes the caller or their network.
-func (p *Policy) IsPublic() bool {
+func (p *Policy) IsPublic() bool { return p.allowsEveryoneUnless(fixesCaller) }
+
+// AdmitsStrangers is IsPublic, except that no network counts as a limit: a list of them can cover a whole site, or all addresses.
+func (p *Policy) AdmitsStrangers() bool {
+	return p.allowsEveryoneUnless(func(c condition) bool { return c.key != "aws:sourceip" && fixesCaller(c) })
+}
+
+func (p *Policy) allowsEveryoneUnless(limits func(condition) bool) bool {
 	return slices.ContainsFunc(p.statements, func(s *Statement) bool {
-		return s.Effect == Allow && s.principals != nil && s.principals.everyone && !slices.ContainsFunc(s.conditions, fixesCaller)
+		return s.Effect == Allow && s.principals != nil && s.principals.everyone && !slices.ContainsFunc(s.conditions, limits)
 	})
 }
 
