@@ -2,11 +2,13 @@ package console
 
 import (
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/cache"
 	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/service/s3call"
@@ -102,7 +104,9 @@ func browsing(handle func(*browser) error) handler {
 			at.Prefix += "/"
 		}
 		caller, err := q.actAs(at.Role)
-		if err != nil {
+		if apierr.HasCode(err, "ExpiredTokenException") && q.http.Method == http.MethodGet {
+			return q.askToSignIn("ended") // the provider's word is too old to take a role with
+		} else if err != nil {
 			return err
 		}
 		return handle(&browser{q, at, q.s3As(caller)})
@@ -129,6 +133,7 @@ func (q *request) actAs(role string) (*authn.Principal, error) {
 		return nil, err
 	}
 	// Revoking the console's session must reach the share links that were made in this one.
+	issued.Session = new(*issued.Session)
 	issued.Ancestors = append(slices.Clip(issued.Ancestors), session.Ancestor{AccessKeyID: q.caller.AccessKeyID})
 	// It travels in no header, so it can keep the claims that the role's trust policy asks about.
 	if whole := q.caller.Session.Proof.Identity; whole != nil {
@@ -147,7 +152,7 @@ func (b *browser) mayHere(req *authz.Request) bool {
 
 // onObject is a request about the object, or the version of it, that the address names.
 func (b *browser) onObject(operation, method string) *s3call.Request {
-	req := &s3call.Request{Operation: operation, Method: method, Bucket: b.Bucket, Key: b.Key, Query: map[string][]string{}, Header: http.Header{}}
+	req := &s3call.Request{Operation: operation, Method: method, Bucket: b.Bucket, Key: b.Key, Query: url.Values{}, Header: http.Header{}}
 	if b.Version != "" {
 		req.Query.Set("versionId", b.Version)
 	}

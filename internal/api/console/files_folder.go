@@ -61,9 +61,10 @@ func (b *browser) paged(query url.Values, prefix string) url.Values {
 
 type folderView struct {
 	place
-	Filter  string
-	Folders []entry
-	Files   []entry
+	// Hidden is the key of an object that has just been deleted, and whose versions are kept.
+	Filter, Hidden string
+	Folders        []entry
+	Files          []entry
 	// Unlisted is why the folder was not listed. Folders then has those below it that policy opens.
 	Unlisted *problem
 	// Removable says that the folder is an empty object with nothing under it.
@@ -91,7 +92,7 @@ func (n listedName) String() string { return string(n) }
 
 func (b *browser) folderPage() error {
 	b.Key, b.Version = "", "" // a deletion that failed leads here
-	view := folderView{place: b.place, Filter: b.http.URL.Query().Get("q")}
+	view := folderView{place: b.place, Filter: b.http.URL.Query().Get("q"), Hidden: b.http.URL.Query().Get("hidden")}
 	var list struct {
 		Contents              []entry
 		Prefixes              []listedName `xml:"CommonPrefixes>Prefix"`

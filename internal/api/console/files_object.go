@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/s3call"
 )
@@ -33,6 +34,8 @@ var (
 
 type fileView struct {
 	place
+	// Deleted says that only earlier versions are left.
+	Deleted  bool
 	Size     int64
 	Modified time.Time
 	// Details are the object's headers that are worth showing, and then its own metadata.
@@ -70,7 +73,7 @@ type textPreview struct {
 func (b *browser) filePage() error {
 	head, err := b.s3.Do(b.onObject("HeadObject", http.MethodHead))
 	if err != nil {
-		return err
+		return b.deletedFilePage(err)
 	}
 	view := fileView{place: b.place, Details: detailsOf(head.Header), Share: b.shareOffer()}
 	// A header that a store leaves out or misspells is left out of the page.
@@ -96,6 +99,16 @@ func (b *browser) filePage() error {
 		view.Text = b.previewText(view.Size)
 	}
 	return b.show("file", "/files", nameOf(b.Key), view)
+}
+
+// deletedFilePage shows the versions of an object that is gone, if it has any, and else returns why it could not be read.
+func (b *browser) deletedFilePage(unread error) error {
+	if b.Version == "" && apierr.From(unread).Status == http.StatusNotFound {
+		if versions, more, _ := b.versions(); len(versions) > 0 {
+			return b.show("file", "/files", nameOf(b.Key), fileView{place: b.place, Deleted: true, Versions: &part[fileVersion]{Items: versions}, MoreVersions: more})
+		}
+	}
+	return unread
 }
 
 func detailsOf(header http.Header) (details []detail) {
@@ -152,6 +165,12 @@ func (b *browser) previewText(size int64) *textPreview {
 func (b *browser) download() error { return b.s3.Download(b.onObject("GetObject", http.MethodGet)) }
 
 func (b *browser) deleteFile() error {
-	_, err := b.s3.Do(b.onObject("DeleteObject", http.MethodDelete))
-	return b.finish(err, "deleted", "/files", "role", b.Role, "bucket", b.Bucket, "prefix", b.Prefix)
+	answer, err := b.s3.Do(b.onObject("DeleteObject", http.MethodDelete))
+	notice, hidden := "deleted", ""
+	if marker := answer.Header.Get("X-Amz-Delete-Marker") == "true"; marker && b.Version == "" {
+		hidden = b.Key
+	} else if marker {
+		notice = "undeleted"
+	}
+	return b.finish(err, notice, "/files", "role", b.Role, "bucket", b.Bucket, "prefix", b.Prefix, "hidden", hidden)
 }

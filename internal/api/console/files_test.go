@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"slices"
 	"strings"
@@ -194,6 +195,27 @@ func TestUploading(t *testing.T) {
 	step(http.MethodPut, "/file/upload", key, upload+"&part=1", "x", http.StatusNotFound)
 }
 
+func TestStalledUploadsLeaveRoomOnTheAdminListener(t *testing.T) {
+	t.Parallel()
+	server := start(t, "")
+	key := server.AddUser("ann", allowS3)
+	ann := signedIn(t, server, key)
+	for stalled := 0; ann.get("/files?bucket=data").status != http.StatusServiceUnavailable; stalled++ {
+		if stalled == 128 {
+			t.Fatal("one person can hold half of the listener's connections")
+		}
+		connection, err := net.Dial("tcp", strings.TrimPrefix(server.URLs().Admin, "http://"))
+		must(t, err)
+		defer connection.Close()
+		fmt.Fprintf(connection, "PUT /file/upload?bucket=data&key=%d HTTP/1.1\r\nHost: console\r\nCookie: %s=%s\r\nContent-Length: 9\r\nExpect: 100-continue\r\n\r\n",
+			stalled, cookie, ann.cookies[cookie])
+		_, err = connection.Read(make([]byte, 1)) // the store is waiting for the body
+		must(t, err)
+	}
+	must(t, put(t, server, key, "by-s3"))
+	signedIn(t, server, server.Admin).get("/files?bucket=data").lists("by-s3")
+}
+
 func wantLink(t *testing.T, server *servertest.Server, address string, status int) {
 	t.Helper()
 	response, err := server.HTTP.Get(address)
@@ -234,11 +256,14 @@ func TestBrowsingAndSharingAsARole(t *testing.T) {
 	stolen.get("/files?role=home").is(http.StatusSeeOther)
 	v.post("/signout").is(http.StatusSeeOther)
 	wantLink(t, server, kept, http.StatusOK)
-	server.Clock.Advance(29*units.Day + time.Hour)
+	stale := provider.signIn(server, claims{"team": "blue"})
+	server.Clock.Advance(3 * time.Hour)
+	stale.get("/files?role=home").follow().shows("Sign in again")
+	server.Clock.Advance(29 * units.Day)
 	wantLink(t, server, kept, http.StatusOK)
 
 	admin := signedIn(t, server, server.Admin)
 	admin.get("/shares").shows("No links yet")
-	admin.post(admin.get("/shares?of=everyone").shows("assumed-role/home").find(`action="(/share/revoke[^"]*)"`)).follow().shows("No links yet")
+	admin.post(admin.get("/shares?of=everyone").shows("idp:alice", "as home").find(`action="(/share/revoke[^"]*)"`)).follow().shows("No links yet")
 	wantLink(t, server, kept, http.StatusNotFound)
 }

@@ -26,6 +26,7 @@ var notices = map[string]*notice{
 	"blocked":    {Text: "Their sessions have ended on every node."},
 	"unblocked":  {Text: "Unblocked. They can sign in and use their keys again."},
 	"unshared":   {Text: "The link is revoked on every node."},
+	"undeleted":  {Text: "The deletion is undone."},
 	"deleted":    {Text: "Deleted."},
 	"disabled":   {Text: "The key is disabled, and its sessions have ended."},
 	"enabled":    {Text: "The key is enabled."},

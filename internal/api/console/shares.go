@@ -3,6 +3,7 @@ package console
 import (
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/keylease/keylease/internal/auth/authz"
@@ -10,6 +11,8 @@ import (
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/share"
+	"github.com/keylease/keylease/internal/state/audit"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 // shareOffer is the form that makes a link.
@@ -63,11 +66,24 @@ type sharesView struct {
 	// SeesOthers says that there is a list of everyone's to switch to.
 	SeesOthers bool
 	Pager      pager
+
+	directory *directory.View
+}
+
+// Maker names the person behind a link.
+func (v sharesView) Maker(link *directory.Share) who {
+	var origin audit.Origin
+	if user := directory.UsersByID.First(v.directory, link.Owner); user != nil {
+		origin.User = user.Name
+	} else if origin.Provider, origin.Subject, _ = strings.Cut(link.Owner, ":"); link.Identity != nil {
+		origin.User = link.Identity.Name
+	}
+	return whoIs(link.Maker, origin)
 }
 
 func sharesPage(q *request) error {
 	ops := q.Shares.As(q.call, q.caller)
-	view := sharesView{Off: !q.Shares.Enabled, Everyone: q.query("of") == "everyone", SeesOthers: ops.SeesOthers(q.ctx())}
+	view := sharesView{Off: !q.Shares.Enabled, Everyone: q.query("of") == "everyone", SeesOthers: ops.SeesOthers(q.ctx()), directory: q.caller.View}
 	links, next, err := ops.List(q.ctx(), share.Query{Own: !view.Everyone, Cursor: q.query("from"), Limit: pageSize})
 	if err != nil {
 		return err

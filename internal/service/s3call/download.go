@@ -5,6 +5,7 @@ import (
 	"mime"
 	"net/http"
 	"path"
+	"strings"
 )
 
 var (
@@ -22,6 +23,10 @@ func (c *Client) Download(req *Request) error {
 	}
 	req.Header = http.Header{}
 	copyHeaders(req.Header, c.From.Header, askedHeaders)
+	// Like S3, we answer several ranges with the whole. Some stores would send each, overlaps and all.
+	if strings.Contains(strings.Join(req.Header["Range"], ","), ",") {
+		delete(req.Header, "Range")
+	}
 	admit := req.Begin
 	req.Begin = func(status int, stored http.Header) error {
 		if admit != nil {

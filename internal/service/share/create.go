@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/aws/s3op"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/units"
@@ -22,6 +23,7 @@ const (
 	MaxDownloads    = 1_000_000
 	MaxPassword     = 256
 	maxPerOwner     = 1000
+	maxName         = 255 + 1024
 	idLength        = 16
 )
 
@@ -54,9 +56,7 @@ func (o *Operator) Create(from *http.Request, spec *Spec) (*Created, error) {
 	if err := s.check(spec, lifetime); err != nil {
 		return nil, err
 	}
-	req := o.request(ActionCreate, link.ARN())
-	req.Target = Target(link.ID)
-	if err := s.Decider.Decide(ctx, req); err != nil {
+	if err := o.decideCreate(ctx, link); err != nil {
 		return nil, err
 	}
 	if !spec.Password.IsZero() {
@@ -93,12 +93,31 @@ func (s *Service) check(spec *Spec, lifetime time.Duration) error {
 	switch {
 	case spec.Bucket == "" || spec.Key == "":
 		return apierr.Validation("A link is to one object; give its bucket and key.")
+	case len(spec.Bucket)+len(spec.Key) > maxName:
+		return apierr.Validation("A bucket's name may have 255 bytes at most, and a key 1,024.")
 	case lifetime < time.Second || lifetime > s.MaxLifetime:
 		return apierr.Validation("A link's lifetime must be from 1s to %s (share_links.max_lifetime).", units.FormatDuration(s.MaxLifetime))
 	case spec.MaxDownloads < 0 || spec.MaxDownloads > MaxDownloads:
 		return apierr.Validation("The limit on downloads must be from 1 to %d; leave it out for none.", MaxDownloads)
 	case len(spec.Password.Reveal()) > MaxPassword:
 		return apierr.Validation("A link's password may have %d bytes at most.", MaxPassword)
+	}
+	return nil
+}
+
+// decideCreate needs the right under every name that a store might take the key for, as a download does.
+func (o *Operator) decideCreate(ctx context.Context, link *directory.Share) error {
+	sent := s3op.Access{Object: s3op.Object{Bucket: link.Bucket, Key: link.Key}, Action: "s3:GetObject"}
+	others, err := sent.Readings()
+	if err != nil {
+		return err
+	}
+	for _, reading := range append([]s3op.Reading{{Access: sent}}, others...) {
+		req := o.request(ActionCreate, reading.Resource())
+		req.Target = Target(link.ID)
+		if err := o.service.Decider.Decide(ctx, req); err != nil {
+			return err
+		}
 	}
 	return nil
 }

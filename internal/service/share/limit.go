@@ -45,11 +45,14 @@ type charge struct{ amount, length int64 }
 func chargeFor(status int, header http.Header) charge {
 	var first, last, size int64
 	_, err := fmt.Sscanf(header.Get("Content-Range"), "bytes %d-%d/%d", &first, &last, &size)
-	if status == http.StatusPartialContent && err == nil && 0 <= first && first <= last && last < size {
+	switch {
+	case status == http.StatusOK:
+		length, _ := strconv.ParseInt(header.Get("Content-Length"), 10, 64) // with none, nothing is given back
+		return charge{whole, length}
+	case err == nil && 0 <= first && first <= last && last < size:
 		return charge{max(partOf(whole, last-first+1, size), 1), last - first + 1}
 	}
-	length, _ := strconv.ParseInt(header.Get("Content-Length"), 10, 64) // with none, nothing is given back
-	return charge{whole, length}
+	return charge{amount: whole}
 }
 
 // partOf returns amount * part / of, for part <= of.

@@ -34,7 +34,7 @@ func TestBadLinksAreNotMade(t *testing.T) {
 	t.Parallel()
 	s := start(t, linksOn)
 	for code, specs := range map[string][]wire.ShareSpec{
-		"ValidationError": {{Lifetime: wire.Duration(91 * units.Day)}, {MaxDownloads: -1}, {MaxDownloads: 1 << 21}, {Password: wire.Secret{String: secret.New(strings.Repeat("x", 257))}}},
+		"ValidationError": {{Lifetime: wire.Duration(91 * units.Day)}, {MaxDownloads: -1}, {Key: strings.Repeat("x", 100_000)}, {MaxDownloads: 1 << 21}, {Password: wire.Secret{String: secret.New(strings.Repeat("x", 257))}}},
 		"NoSuchKey":       {{Key: "missing"}, {Key: "*"}},
 		"KeyTooLongError": {{Key: strings.Repeat("x", 1025)}},
 	} {
@@ -51,8 +51,12 @@ func TestBadLinksAreNotMade(t *testing.T) {
 		_, err := s.try(s.AddUser(fmt.Sprint("u", i), statements), wire.ShareSpec{})
 		servertest.WantCode(t, err, denied)
 	}
+	s.put("secret/a/", content)
+	_, err := s.try(s.AddUser("spared", mayShare+`,{"Effect":"Deny","Action":"keylease:CreateShare","Resource":"arn:aws:s3:::data/secret/a"}`), wire.ShareSpec{Key: "secret/a/"})
+	servertest.WantCode(t, err, denied)
+
 	s.must(s.ReloadWith(""))
-	_, err := s.try(s.Admin, wire.ShareSpec{})
+	_, err = s.try(s.Admin, wire.ShareSpec{})
 	if servertest.WantCode(t, err, "ShareLinksDisabled"); len(s.list(s.Admin)) != 0 {
 		t.Error("a link was made")
 	}

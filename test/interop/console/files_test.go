@@ -179,7 +179,7 @@ func TestFilesWithKeycloak(t *testing.T) {
 	b.fill("password", "open sesame").saves("Download", "chart.png", chart)
 	b.fill("password", "open sesame").enter().shows("limit on downloads").photograph("link-used-up")
 	b.open(server.AdminURL+"/shares?of=everyone").click("Use an access key").fill("access_key_id", server.Admin.AccessKeyID, "secret_access_key", server.Admin.SecretAccessKey)
-	b.enter().shows("used up", "keycloak/demo").click("Revoke").photograph("shares-everyone").follow("Yes, revoke").open(link).shows("was revoked")
+	b.enter().shows("used up", "keycloak:demo").click("Revoke").photograph("shares-everyone").follow("Yes, revoke").open(link).shows("was revoked")
 }
 
 func TestVersionsOnCeph(t *testing.T) {
@@ -205,6 +205,10 @@ func TestVersionsOnCeph(t *testing.T) {
 	}
 	b.load(chromedp.Click(chromedp.CSS(".rows li:last-child div a"))).shows("first draft", "team = red").photograph("file-versions")
 	b.load(chromedp.Click(chromedp.CSS(".rows li:first-child div a"))).click("Delete this version").follow("Yes, delete this version")
+	harness.WantObject(t, admin, bucket, key, []byte("first draft"))
+	b.follow("plan é.txt").click("Delete").follow("Yes, delete")
+	harness.WantNoObject(t, admin, bucket, key)
+	b.follow("See them, or undo the deletion").shows("has been deleted").photograph("file-deleted").follow("Undo").shows("undone")
 	harness.WantObject(t, admin, bucket, key, []byte("first draft"))
 }
 
