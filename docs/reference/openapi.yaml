@@ -734,7 +734,7 @@ components:
       properties:
         severity: {type: string, enum: [critical, high, medium, low, info]}
         check: {type: string, description: "The kind of finding, such as void-deny. Later releases may add kinds."}
-        kind: {type: string, description: "What it is about: user, group, role, policy, bucket, key, grant, subject or server."}
+        kind: {type: string, description: "What it is about: user, group, role, policy, bucket, key, share, grant, subject or server."}
         name: {type: string}
         policy: {type: string}
         line: {type: integer}
@@ -752,7 +752,7 @@ components:
       type: object
       required: [kind, name, arn, layer]
       properties:
-        kind: {type: string, description: "public, role, user, provider, grant, subject or key. Later releases may add kinds."}
+        kind: {type: string, description: "public, role, user, provider, grant, subject, key or share. Later releases may add kinds."}
         name: {type: string}
         arn: {type: string, description: "A key has its owner's, a grant its provider's, and the public has *."}
         via: {type: array, items: {type: string}, description: "The roles to assume, in order."}
