@@ -91,6 +91,8 @@ var apiCalls = []apiCall{
 	callOf[noBody, wire.AccessFile]("Export", ""),
 	callOf[noBody, wire.GrantList]("ListGrants", ""),
 	callOf[noBody, wire.Review]("Review", ""),
+	callOf[noBody, wire.Usage]("GetUsage", ""),
+	callOf[noBody, wire.Suggestion]("Suggest", ""),
 	callOf[noBody, wire.WhoCan]("WhoCan", ""),
 	callOf[noBody, wire.AuditEvents]("SearchAudit", ""),
 	callOf[noBody, wire.ArchiveReport]("VerifyAudit", ""),
@@ -118,7 +120,7 @@ var apiCalls = []apiCall{
 }
 
 // apiQueries are for the operations that need one.
-var apiQueries = map[string]string{"WhoCan": "?action=s3%3AGetObject&resource=s3%3A%2F%2Fdata%2Fk"}
+var apiQueries = map[string]string{"GetUsage": "?user=admin", "Suggest": "?user=admin", "WhoCan": "?action=s3%3AGetObject&resource=s3%3A%2F%2Fdata%2Fk"}
 
 func jsonFields(kind reflect.Type) map[string]reflect.StructField {
 	fields := map[string]reflect.StructField{}
