@@ -19,6 +19,7 @@ import (
 	"github.com/keylease/keylease/internal/auth/idp/saml"
 	"github.com/keylease/keylease/internal/backend"
 	"github.com/keylease/keylease/internal/config"
+	"github.com/keylease/keylease/internal/server/capacity"
 	"github.com/keylease/keylease/internal/service/auditor"
 	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/service/explain"
@@ -115,7 +116,7 @@ func (s *wiring) addCore(context.Context) error {
 	s.decider = &authz.Decider{
 		Trail: s.trail, Log: s.Log, Now: s.Now, AllowAnonymous: cfg.AllowAnonymous, TrustedProxies: cfg.TrustedProxies, Region: cfg.Region,
 	}
-	s.authenticator = authn.New(authn.Config{Directory: s.directory, Grantors: map[string]authn.Grantor{}})
+	s.authenticator = authn.New(authn.Config{Directory: s.directory, Memory: capacity.Detect().Memory, Grantors: map[string]authn.Grantor{}})
 	people := &subjects.Service{Directory: s.directory, Authenticator: s.authenticator, Decider: s.decider, History: s.signIns, Log: s.Log}
 	s.authenticator.OnSignIn = people.SignedIn
 	s.broker = &broker.Broker{
