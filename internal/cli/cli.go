@@ -1,6 +1,6 @@
 // Package cli is the keylease command line.
 //
-// A command is a method of app in a file of its own, and one line in commands. It gets --json, the exit
+// A command is a method of app in a file of its own, one line in commands and a word in tasks. It gets --json, the exit
 // status, and refusals turned into advice from here, so it only has to return an error: a usageError for
 // a wrong command line, any other for a failure. It reaches the server through connect, and writes
 // results with app.result and all else with app.notef. Its tests are scripts in cmd/keylease/testdata.
@@ -104,6 +104,7 @@ Exit status: 0 done, 1 refused or failed, 2 wrong usage.`
 	root.PersistentPreRunE = refuseEmptyFlags
 	root.SetFlagErrorFunc(suggestFlag)
 	addCompletion(root)
+	groupByTask(root)
 	markFailures(root)
 	return root
 }
