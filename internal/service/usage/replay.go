@@ -222,5 +222,5 @@ func (a *Actor) Bearing(t Trial) (bearing []Bearing) {
 
 // Spread reports whether the access is to many resources. A coarse listing is of one bucket, unless that is lost too.
 func (a *Access) Spread() bool {
-	return a.Coarse && !(a.Is(Listing) && strings.Contains(a.Name, "/"))
+	return a.Coarse && (!a.Is(Listing) || !strings.Contains(a.Name, "/"))
 }
