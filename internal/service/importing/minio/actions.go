@@ -93,8 +93,8 @@ func (t *statementTranslator) withholds(action string) bool {
 	if t.Effect == deny {
 		return action == "s3:PutObjectTagging" && !t.covers("s3:PutObject") // see partialActions
 	}
-	// To delete a version, a user needs s3:DeleteObject, but any other policy must have both actions.
-	return action == "s3:DeleteObjectVersion" && t.holder != ofIdentity && !t.covers(action)
+	// To delete a version, a user needs s3:DeleteObject, but a service account's policy must have both actions.
+	return action == "s3:DeleteObjectVersion" && t.holder == ofKey && !t.covers(action)
 }
 
 // partialAction is one of ours to which a statement applies only under a condition.

@@ -142,6 +142,9 @@ func (t *statementTranslator) condition(operator, key string, theirs []value) (o
 		negated && (strings.HasPrefix(operator, "Numeric") || strings.HasPrefix(operator, "Date")):
 		ours.set("Null", key, "false")
 	}
+	if strings.HasPrefix(lower, "s3:existingobjecttag/") && t.covers("s3:PutObject") || strings.HasPrefix(lower, "s3:requestobjecttag") && t.covers("s3:GetObject") {
+		t.notes = append(t.notes, "MinIO takes an upload's tags and an object's for each other. Here "+key+" means only what it says; check this statement.")
+	}
 	if lower == "s3:signatureage" {
 		// MinIO knows it only of a presigned URL.
 		if operator == "Null" {

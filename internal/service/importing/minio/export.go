@@ -63,7 +63,7 @@ func readExport(file string) (*export, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := new(export)
+	e := &export{policies: map[string]json.RawMessage{}}
 	readers := map[string]func(*zip.File) error{
 		"policies.json":         func(f *zip.File) error { return readRecords(a, f, &e.policies) },
 		"users.json":            func(f *zip.File) error { return readRecords(a, f, &e.users) },

@@ -23,6 +23,9 @@ const (
 	denyAll = `{"Version":"2012-10-17","Statement":[{"Effect":"Deny","Action":"*","Resource":"*"}]}`
 )
 
+// builtinPolicies are in force on MinIO even if an archive lacks them.
+var builtinPolicies = map[string]string{"readwrite": `"s3:*"`, "readonly": `"s3:GetBucketLocation","s3:GetObject"`, "writeonly": `"s3:PutObject"`}
+
 // Options say what the exports do not.
 type Options struct {
 	// IAMFile and BucketsFile, which is optional, are the two exports.
@@ -85,6 +88,11 @@ func (t *translator) notePolicy(what string, translated translation, affects ...
 }
 
 func (t *translator) addPolicies() error {
+	for name, actions := range builtinPolicies {
+		if t.policies[name] == nil {
+			t.policies[name] = []byte(`{"Statement":{"Effect":"Allow","Resource":"*","Action":[` + actions + `]}}`)
+		}
+	}
 	for _, name := range sortedKeys(t.policies) {
 		translated, err := translate(t.policies[name], ofIdentity)
 		if err != nil {

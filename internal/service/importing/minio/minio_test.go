@@ -182,7 +182,7 @@ web_identity: {enabled: true, providers: [{name: sso, issuer: "https://127.0.0.1
 			account("dan", "digest", `"claims":{"sub":"f3a1","roleArn":"arn:minio:iam:::role/x"}`),
 		}, ",")+"}",
 	))}
-	if report := bring(t, s, opts); !strings.Contains(fmt.Sprint(report.LeftOut), "--ldap-provider") || len(report.Changes) != 3 {
+	if report := bring(t, s, opts); !strings.Contains(fmt.Sprint(report.LeftOut), "--ldap-provider") || len(report.Changes) != 6 {
 		t.Errorf("with no providers: %+v", report)
 	}
 	opts.LDAPProvider, opts.OIDCProvider, opts.OIDCClaim = "corp", "sso", "roles"
