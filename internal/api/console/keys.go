@@ -29,7 +29,7 @@ type keyRow struct {
 
 func (q *request) keyRows(infos ...keys.Info) (rows []keyRow) {
 	for _, info := range infos {
-		row := keyRow{Info: info, OwnerName: info.Owner.User, Soon: info.State == keys.Active && info.Expires.Sub(q.call.Time) <= soon}
+		row := keyRow{Info: info, OwnerName: info.Owner.User, Soon: info.State == keys.Active && !info.Expires.IsZero() && info.Expires.Sub(q.call.Time) <= soon}
 		if id := info.Identity; id != nil {
 			row.OwnerName = id.Provider + ":" + id.DisplayName()
 		}

@@ -41,7 +41,7 @@ func keyState(key *directory.Key) any {
 	if key == nil {
 		return nil
 	}
-	return []any{key.Created, key.Owner(), key.Disabled, key.Expires, key.Imported}
+	return []any{key.Created, key.Owner(), key.Disabled, key.Expires, key.Rotated}
 }
 
 func (r *run) writeKey(planned *Key) (err error) {
@@ -67,13 +67,11 @@ func (r *run) writeKey(planned *Key) (err error) {
 	if err != nil {
 		return err
 	}
-	if earlier := directory.Keys.Get(r.tx.View, key.ID); earlier != nil {
-		key.Created = earlier.Created
-		r.tx.SetKeySecret(key, planned.Secret.String)
-	} else if err := r.tx.AddKey(key, planned.Secret.String); err != nil {
-		return err
+	earlier := directory.Keys.Get(r.tx.View, key.ID)
+	if earlier == nil {
+		return r.tx.AddKey(key, planned.Secret.String)
 	}
-	key.Imported = true
-	directory.Keys.Put(r.tx, key)
+	key.Created = earlier.Created
+	r.tx.SetKeySecret(key, planned.Secret.String)
 	return nil
 }

@@ -31,8 +31,8 @@ type Key struct {
 	GroupsAsOf time.Time `json:"groups_as_of,omitzero"`
 
 	Secret Envelope `json:"secret"`
-	// Imported says that the secret is still the one that a site's import gave.
-	Imported bool `json:"imported,omitempty"`
+	// Rotated says that the secret is not the first, so that no import puts that one back.
+	Rotated bool `json:"rotated,omitempty"`
 	// OldSecret still works until OldSecretExpires, after a rotation with an overlap.
 	OldSecret        *Envelope `json:"old_secret,omitempty"`
 	OldSecretExpires time.Time `json:"old_secret_expires,omitzero"`
@@ -111,8 +111,9 @@ func (tx *Tx) AddKey(key *Key, plain secret.String) error {
 
 // SetKeySecret stores key with a new secret. The old one dies, and so do the sessions made with it.
 func (tx *Tx) SetKeySecret(key *Key, plain secret.String) {
+	key.Rotated = key.Secret.Ciphertext != nil
 	key.Secret, key.OldSecret, key.OldSecretExpires = tx.Seal(plain, key.binding()), nil, time.Time{}
-	key.SessionsFrom, key.Imported = tx.version, false
+	key.SessionsFrom = tx.version
 	Keys.Put(tx, key)
 }
 
@@ -120,7 +121,7 @@ func (tx *Tx) SetKeySecret(key *Key, plain secret.String) {
 func (tx *Tx) OverlapKeySecret(key *Key, plain secret.String, until time.Time) {
 	old := key.Secret
 	key.Secret, key.OldSecret, key.OldSecretExpires = tx.Seal(plain, key.binding()), &old, until
-	key.SessionsFrom, key.Imported = tx.version, false
+	key.SessionsFrom, key.Rotated = tx.version, true
 	Keys.Put(tx, key)
 }
 

@@ -25,8 +25,11 @@ const (
 	emptiness       // whether the tree has any
 )
 
+const recentReads = 8
+
 func (v *View) note(r read) {
-	if v.reads != nil {
+	// A large change reads the same few records again and again.
+	if v.reads != nil && !slices.Contains((*v.reads)[max(len(*v.reads)-recentReads, 0):], r) {
 		*v.reads = append(*v.reads, r)
 	}
 }

@@ -100,22 +100,24 @@ func (t *statementTranslator) withholds(action string) bool {
 // partialAction is one of ours to which a statement applies only under a condition.
 type partialAction struct {
 	scope         scope
-	action        string
+	actions       []string
 	operator, key string
 	value         value
 }
 
 func (t *statementTranslator) partialActions() (parts []partialAction) {
-	// MinIO asks for no second action when an upload has tags. Only uploads have this key.
+	// MinIO asks for no second action when an upload has tags. Only uploads have this key, and
+	// naming them too, which changes no answer, spares the policy a warning that the key is never there.
 	const uploadKey = "s3:ObjectCreationOperation"
+	tagging := []string{"s3:PutObject", "s3:PutObjectTagging"}
 	switch puts, tags := t.covers("s3:PutObject"), t.covers("s3:PutObjectTagging"); {
 	case t.Effect == allow && puts && !tags:
-		parts = append(parts, partialAction{onObject, "s3:PutObjectTagging", "Null", uploadKey, "false"})
+		parts = append(parts, partialAction{onObject, tagging, "Null", uploadKey, "false"})
 	case t.Effect == deny && tags && !puts:
-		parts = append(parts, partialAction{onObject, "s3:PutObjectTagging", "Null", uploadKey, "true"})
+		parts = append(parts, partialAction{onObject, tagging, "Null", uploadKey, "true"})
 	}
 	if t.Effect == allow && t.covers("s3:HeadBucket") && !t.covers("s3:ListBucket") {
-		parts = append(parts, partialAction{onBucket, "s3:ListBucket", "Bool", "keylease/s3:ExistenceCheck", "true"})
+		parts = append(parts, partialAction{onBucket, []string{"s3:ListBucket"}, "Bool", "keylease/s3:ExistenceCheck", "true"})
 	}
 	return parts
 }

@@ -157,7 +157,7 @@ func (t *statementTranslator) translate() (out []statement) {
 		}
 	}
 	for _, part := range parts {
-		emit([]string{part.action}, resources.patterns[part.scope], func(c conditions) { c.set(part.operator, part.key, part.value) })
+		emit(part.actions, resources.patterns[part.scope], func(c conditions) { c.set(part.operator, part.key, part.value) })
 	}
 	if out != nil {
 		out[0].Sid = t.Sid
