@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"regexp"
 	"strings"
+	"unicode"
 
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/secret"
@@ -14,19 +15,18 @@ import (
 // MinSecretLength is the least that is not a short secret.
 const MinSecretLength = 32
 
-var (
-	// A comma would end a signature's credential.
-	importedIDShape     = regexp.MustCompile(`^[^\pC\pZ,](?:[^\pC\pZ,]| ){1,126}[^\pC\pZ,]$`)
-	importedSecretShape = regexp.MustCompile(`^\PC{1,256}$`)
-)
+const maxSecretLength = 256
+
+// A comma would end a signature's credential.
+var importedIDShape = regexp.MustCompile(`^[^\pC\pZ,](?:[^\pC\pZ,]| ){1,126}[^\pC\pZ,]$`)
 
 // CheckImported refuses an id or secret that no signature could carry.
 func CheckImported(id string, plain secret.String) error {
 	switch {
 	case !importedIDShape.MatchString(id):
 		return apierr.Validation("An imported id must be 3 to 128 printable characters, with no comma, and no space at either end.")
-	case !importedSecretShape.MatchString(plain.Reveal()):
-		return apierr.Validation("An imported secret must be one line of 1 to 256 printable characters.")
+	case plain.Reveal() == "" || len(plain.Reveal()) > maxSecretLength:
+		return apierr.Validation("An imported secret must have 1 to %d bytes.", maxSecretLength)
 	}
 	return nil
 }
@@ -43,6 +43,8 @@ func (o *Operator) Import(ctx context.Context, spec *Spec, id string, plain secr
 		return Info{}, apierr.New(http.StatusBadRequest, "ImportDisabled", "Importing keys is off on this server; an operator can turn it on with managed_keys.allow_import.")
 	case err != nil:
 		return Info{}, err
+	case strings.ContainsFunc(plain.Reveal(), unicode.IsControl):
+		return Info{}, apierr.Validation("An imported secret must be one line of text; give a file that holds nothing else.")
 	case len(plain.Reveal()) < MinSecretLength && !allowShort:
 		return Info{}, apierr.Validation("An imported secret must be %d to 256 characters, since a shorter one can be guessed from a signed request. "+
 			"To take it until the key is rotated, add --allow-short-secret.", MinSecretLength)
