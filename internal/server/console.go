@@ -23,9 +23,10 @@ func (s *wiring) addConsole(context.Context) error {
 	cfg := console.Config{
 		Broker: s.broker, IAM: s.iamService(), Keys: s.keys, Explain: s.explanations, Log: s.Log, Bodies: s.capacity.Admin,
 		Simulator: s.simulator(),
-		Access:    s.accessFiles(), Review: s.reviews(),
+		Access:    s.accessFiles(), Review: s.review,
 		SSO: clients, Admit: s.sts.Admit, SessionLifetime: settings.SessionLifetime,
 		URL: settings.URL, S3URL: cmp.Or(settings.S3URL, s.URLs().S3), Region: s.Config.Region,
+		Auditor: s.auditor, Owners: s.owners, WhoCan: s.whoCan(), Usage: s.usage, Suggestions: s.suggestions,
 		Shares: s.shares, Gateway: s.gateway, Transfers: &s.capacity.Console,
 		Self: database.Node{Name: host, Release: s.Version, Started: s.Now()}, Dependencies: s.dependencies(),
 	}

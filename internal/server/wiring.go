@@ -25,6 +25,7 @@ import (
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/keys"
 	"github.com/keylease/keylease/internal/service/owners"
+	"github.com/keylease/keylease/internal/service/review"
 	"github.com/keylease/keylease/internal/service/share"
 	"github.com/keylease/keylease/internal/service/subjects"
 	"github.com/keylease/keylease/internal/service/suggest"
@@ -45,6 +46,7 @@ type wiring struct {
 	jwts          *oidc.Verifier
 	ranger        *ranger.Downloader // nil unless Ranger's policies are evaluated here
 	keys          *keys.Service
+	review        *review.Service
 	owners        owners.Service
 	explanations  *explain.Service
 	usage         *usage.Service

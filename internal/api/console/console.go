@@ -8,6 +8,7 @@ package console
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"log/slog"
 	"net/http"
@@ -23,15 +24,20 @@ import (
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/throttle"
 	"github.com/keylease/keylease/internal/service/accessfile"
+	"github.com/keylease/keylease/internal/service/auditor"
 	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/service/explain"
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/service/owners"
 	"github.com/keylease/keylease/internal/service/review"
 	"github.com/keylease/keylease/internal/service/s3call"
 	"github.com/keylease/keylease/internal/service/share"
 	"github.com/keylease/keylease/internal/service/simulate"
+	"github.com/keylease/keylease/internal/service/suggest"
+	"github.com/keylease/keylease/internal/service/usage"
+	"github.com/keylease/keylease/internal/service/whocan"
 	"github.com/keylease/keylease/internal/state/database"
 	"github.com/keylease/keylease/internal/state/identity"
 )
@@ -46,15 +52,20 @@ const (
 
 // Config is what the console needs.
 type Config struct {
-	Broker    *broker.Broker
-	IAM       *iamops.Service
-	Keys      *keys.Service
-	Explain   *explain.Service
-	Simulator *simulate.Simulator
-	Access    accessfile.Service
-	Review    *review.Service
-	Log       *slog.Logger
-	Shares    *share.Service
+	Broker      *broker.Broker
+	IAM         *iamops.Service
+	Keys        *keys.Service
+	Explain     *explain.Service
+	Simulator   *simulate.Simulator
+	Access      accessfile.Service
+	Auditor     *auditor.Service
+	Owners      owners.Service
+	WhoCan      *whocan.Service
+	Usage       *usage.Service
+	Suggestions *suggest.Service
+	Review      *review.Service
+	Log         *slog.Logger
+	Shares      *share.Service
 	// Gateway serves the pages' S3 requests, and Transfers caps those under way.
 	Gateway   s3call.Gateway
 	Transfers *quota.Gate
@@ -182,6 +193,9 @@ func inPlace(form string, action, page handler) handler {
 	return func(q *request) error {
 		q.form = form
 		err := action(q)
+		if proposal, only := errors.AsType[*iamops.Proposal](err); only {
+			err = q.showImpactOf(proposal.Change)
+		}
 		if err == nil {
 			return nil
 		}

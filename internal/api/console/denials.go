@@ -137,7 +137,7 @@ func explanationPage(q *request) error {
 	return q.show("why", "/denials", "Request "+found.RequestID, view)
 }
 
-// simulationOf links to the same request in the simulator, if its caller is a user or a role.
+// simulationOf links to the same request in the simulator, if its caller is a user, a role or a person.
 func simulationOf(e *explain.Explanation) string {
 	kind, name := "user", e.Origin.User
 	switch parts := strings.Split(shortARN(e.Principal), "/"); {
@@ -145,6 +145,8 @@ func simulationOf(e *explain.Explanation) string {
 		return ""
 	case parts[0] == "assumed-role":
 		kind, name = "role", parts[1]
+	case e.Principal != "" && e.Origin.Subject != "":
+		kind, name = "subject", e.Origin.Provider+":"+e.Origin.Subject
 	case parts[0] != "user":
 		return ""
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/service/usage"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -33,12 +34,16 @@ type entityRow struct {
 	Listed bool
 	// Created is zero for a built-in policy.
 	Created time.Time
+	LastUse time.Time
+	id      string
 }
 
 type entitiesView struct {
 	entityKind
-	Rows  []entityRow
-	Pager pager
+	Rows []entityRow
+	// UsesSince is zero unless the rows have their last use.
+	UsesSince time.Time
+	Pager     pager
 }
 
 // listPage starts at the name searched for, so that a search costs the same at any size.
@@ -57,13 +62,20 @@ func showEntities[T any](q *request, kind iamrules.Kind, listed iamops.Listing[T
 	if !matches(listed.Marker) {
 		listed.Marker = ""
 	}
+	if (kind == iamrules.User || kind == iamrules.Role) && q.may(usage.UsedAction, "*") {
+		last, _ := q.Usage.LastUses(q.ctx()) // the list works without them
+		for i, r := range view.Rows {
+			view.Rows[i].LastUse = cmp.Or(last.Users[r.id], last.Roles[r.id])
+		}
+		view.UsesSince = last.Since
+	}
 	view.Pager = q.pager(view.Path, listed.Marker)
 	return q.show("entities", view.Path, view.Title, view)
 }
 
 // holderRow shows names only to a caller who may take the action that lists them.
 func (q *request) holderRow(kind iamrules.Kind, e *directory.Entity, action string, names []string) entityRow {
-	row := entityRow{Name: e.Name, Link: link("/"+kind.Noun(), "name", e.Name), Created: e.Created}
+	row := entityRow{Name: e.Name, Link: link("/"+kind.Noun(), "name", e.Name), Created: e.Created, id: e.ID}
 	if q.iam().May(q.ctx(), action, kind.Named(e.Name)) {
 		row.Names, row.Listed = names, true
 	}

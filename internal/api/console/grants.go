@@ -1,10 +1,12 @@
 package console
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/service/usage"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
@@ -84,7 +86,13 @@ func (q *request) editGrant(provider, to string, edit func([]string) []string) e
 	}
 	// A grant that would not reach whom it means is refused, so that nobody relies on its Deny.
 	file.Strict = true
+	if q.previews() {
+		file.DryRun, file.Impact = true, impactWindow
+	}
 	result, err := q.Access.Apply(q.ctx(), q.call, q.caller, file)
+	if q.previews() {
+		return q.showImpact(*cmp.Or(result.Impact, new(usage.Impact)), err)
+	}
 	if len(result.Changes) == 0 {
 		return q.finish(err, "unchanged", "/grants")
 	}

@@ -26,8 +26,8 @@ var (
 // site has one of everything, each named "one", and can make a well-formed request to any route.
 type site struct {
 	*servertest.Server
-	admin                     *visitor
-	query, form, denial, link string
+	admin                              *visitor
+	query, form, denial, link, session string
 }
 
 func newSite(t *testing.T) *site {
@@ -38,6 +38,7 @@ func newSite(t *testing.T) *site {
 	document := servertest.Policy(allowS3)
 	s.denial = servertest.RequestID(put(t, s.Server, s.AddUser("one", ""), "a"))
 	s.AddRole("one", `{"Effect":"Allow","Action":"sts:AssumeRole","Principal":{"AWS":"000000000000"}}`, "")
+	s.session = s.Assume(s.Admin, "", "").AccessKeyID
 	s.admin.post("/groups/new", "name", "one").is(http.StatusSeeOther)
 	s.admin.post("/policies/new", "name", "one", "document", document).is(http.StatusSeeOther)
 	for _, kind := range []string{"user", "group", "role"} {
@@ -67,6 +68,15 @@ func (s *site) ask(v *visitor, pattern string) *answer {
 	}
 	if strings.HasPrefix(path, "/file/upload/") && path != "/file/upload/begin" {
 		query, form = query+"&upload=one", "<CompleteMultipartUpload><Part><PartNumber>1</PartNumber><ETag>e</ETag></Part></CompleteMultipartUpload>"
+	}
+	if strings.HasPrefix(path, "/bucket") {
+		query = "name=data"
+	}
+	if path == "/use" {
+		query = "kind=user&name=one"
+	}
+	if path == "/sessions/revoke" {
+		query = "id=" + s.session
 	}
 	if path == "/share/revoke" {
 		query = "id=" + s.link
@@ -178,6 +188,7 @@ func TestNamesStayText(t *testing.T) {
 	for _, page := range []*answer{
 		v.get("/"), v.get("/keys/all"), v.get("/key?id=" + created.AccessKeyID), v.get("/overview"), v.get("/denials"), v.get("/why?id=" + denial),
 		v.get("/people"), v.get("/person?" + values("id", "idp:"+hostile)), v.post("/grants/add", "provider", "idp", "to", hostile, "policy", "s3-admin").follow(),
+		v.get("/audit"), v.get("/sessions"), v.get("/bucket?" + values("name", "data", "key", hostile)), v.get("/use?" + values("kind", "user", "name", "idp:"+hostile)),
 		v.get("/keys?" + values("q", hostile)), v.get("/users?" + values("q", hostile)), v.get("/user?" + values("name", hostile)),
 		v.get("/simulator?" + values("who", hostile, "document", hostile)), v.post("/revoke/review", "kind", "user", "who", hostile),
 		v.post("/credentials", "bucket", "data", "prefix", hostile, "duration", "1h"),

@@ -42,7 +42,7 @@ var wholeMenu = []menuGroup{
 		{"Review", "check", []menuPage{{Path: "/review", action: "keylease:Review"}}},
 	}},
 	{"Manage", []menuItem{
-		{"Buckets", "bucket", []menuPage{{Path: "/buckets", action: "keylease:GetBucketOwner"}}},
+		{"Buckets", "bucket", []menuPage{{Path: "/buckets", action: "keylease:ListBucketOwners"}}},
 		{"People", "people", []menuPage{
 			{Path: "/people", Title: "People", action: "keylease:ListSubjects"},
 			{Path: "/grants", Title: "Grants", action: "keylease:ListGrants"},
@@ -86,10 +86,6 @@ func (q *request) menu() (menu []menuGroup, tabs []menuPage) {
 }
 
 func (q *request) offers(p menuPage) bool {
-	// A feature that is off has no routes.
-	if p.Path != "/" && q.routes["GET "+p.Path] == nil {
-		return false
-	}
 	resource := "*"
 	if p.kind != "" {
 		resource = p.kind.ARN(q.caller.View, "/", "")

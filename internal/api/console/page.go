@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/keylease/keylease/internal/auth/authz"
@@ -22,6 +23,7 @@ var notices = map[string]*notice{
 	"saved":      {Text: "Saved. The change applies at once, to live sessions too."},
 	"issued":     {Text: "Saved. Sessions that have been issued go on until they expire or you revoke them."},
 	"warned":     {Text: "Saved and in force, but the policy may not do what you meant. Read the warnings below.", Warning: true},
+	"revoked":    {Text: "The session has ended on every node."},
 	"unchanged":  {Text: "It was so already, and nothing was changed.", Warning: true},
 	"blocked":    {Text: "Their sessions have ended on every node."},
 	"unblocked":  {Text: "Unblocked. They can sign in and use their keys again."},
@@ -100,7 +102,7 @@ func (q *request) problem(err error) *problem {
 	if recorded, ok := errors.AsType[*s3call.Refusal](err); ok {
 		p.RequestID = recorded.RequestID
 	}
-	if place, ok := errors.AsType[*policy.Error](err); ok && apierr.HasCode(err, "MalformedPolicyDocument") {
+	if place, ok := errors.AsType[*policy.Error](err); ok && strings.HasPrefix(apierr.From(err).Code, "MalformedPolicy") {
 		p.Message, p.Excerpt = "The policy was not saved: "+p.Message, excerpt(q.document("document"), place.Line, place.Column)
 	}
 	if q.caller != nil && authz.IsDenial(err) && q.may("keylease:Explain", "*") {
@@ -157,8 +159,16 @@ type part[T any] struct {
 
 func partOf[T any](q *request, items []T, err error) part[T] {
 	if err != nil {
-		q.refuse(err)
-		return part[T]{Problem: q.problem(err)}
+		items = nil
 	}
-	return part[T]{Items: items}
+	return part[T]{items, q.withheld(err)}
+}
+
+// withheld records why a part of a page is missing, if it is.
+func (q *request) withheld(err error) *problem {
+	if err == nil {
+		return nil
+	}
+	q.refuse(err)
+	return q.problem(err)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/keylease/keylease/internal/service/keys"
 	"github.com/keylease/keylease/internal/service/subjects"
+	"github.com/keylease/keylease/internal/service/usage"
 )
 
 type peopleView struct {
@@ -30,6 +31,7 @@ type personView struct {
 	Managed *ownedKeys
 	// OtherKeys are the ids that Managed does not describe.
 	OtherKeys []string
+	Activity  activity
 }
 
 // subjectAsked is not trimmed, since a provider's id for someone may end in a space.
@@ -46,6 +48,7 @@ func personPage(q *request) error {
 			return slices.ContainsFunc(view.Managed.Items, func(row keyRow) bool { return row.ID == id })
 		})
 	}
+	view.Activity = q.activityOf(usage.Subject{Kind: usage.OfUser, Name: info.ID()}, link("/person", "id", info.ID()), q.caller.View.SubjectARN(info.ID()))
 	return q.show("person", "/people", cmp.Or(info.Name, info.Subject), view)
 }
 

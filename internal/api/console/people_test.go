@@ -2,8 +2,10 @@ package console_test
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/keylease/keylease/internal/server/servertest"
 	"github.com/keylease/keylease/internal/state/directory"
@@ -42,6 +44,7 @@ func TestPeopleAndTheirGrants(t *testing.T) {
 	want("")
 
 	page := admin.get(admin.get("/people").shows("carol", "staff").find(`href="(/person[^"]+)"`)).shows("idp:u-1", "lab: x", "s3-full-access", "Carol's job")
+	admin.post("/simulator", "kind", "subject", "who", "idp:carol", "actions", "s3:PutObject", "resource", "s3://data/a").shows("Allowed by")
 	admin.get("/person?id=idp:CAROL").shows("idp:u-1")
 	admin.get("/person?id=idp:nobody").is(http.StatusNotFound, "Nothing is known", "carol")
 	admin.post(page.find(`action="(/person/block[^"]+)"`)).follow().shows("Blocked just now by user/admin")
@@ -63,7 +66,7 @@ func TestAUsersPageHasEveryKey(t *testing.T) {
 	for range 2 {
 		ids = append(ids, admin.post("/keys/new", "owner", "alice", "access", "all", "lifetime", "1d").follow().credentials().AccessKeyID)
 	}
-	admin.get("/user?name=alice").shows(ids...).shows("last used just now", "last used never").lacks("has no key")
+	admin.get("/user?name=alice").shows(ids...).shows("last used just now", "never used").lacks("has no key")
 
 	reader := signedIn(t, server, server.AddUser("reader", `{"Effect":"Allow","Action":["iam:Get*","iam:List*"],"Resource":"*"}`))
 	reader.get("/user?name=alice").shows(ids[0], "may not list managed keys").lacks(ids[1])
@@ -106,6 +109,11 @@ func TestReviewLeadsToTheFix(t *testing.T) {
 	}
 	if !strings.Contains(seen, "s3:PutObjekt") || !strings.Contains(seen, "Trust policy") {
 		t.Errorf("the links lead to %s", seen)
+	}
+	server.Clock.Advance(8 * 24 * time.Hour)
+	admin = signedIn(t, server, server.Admin)
+	if all, unused := admin.get("/review").all(fixes), admin.get("/review?unused=7d").all(fixes); !slices.Contains(unused, "/user?name=alice#keys") || len(all) >= len(unused) {
+		t.Errorf("a week's review leads to %q, and the usual one to %q", unused, all)
 	}
 	admin.post("/role/trust?name=open", "document", servertest.Policy(trustUser("admin"))).is(http.StatusSeeOther)
 	admin.get("/review?severity=high").shows("This Deny").lacks("Every user").lacks("is an administrator")

@@ -9,6 +9,7 @@ import (
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/state/directory"
 )
 
 type policyView struct {
@@ -79,8 +80,17 @@ func deletePolicy(q *request) error {
 func editPolicy(q *request) error {
 	arn, document := q.query("arn"), q.document("document")
 	_, err := q.iam().CreatePolicyVersion(q.ctx(), arn, document, true)
+	oldest, notGiven := versionNumber(q.field("replace"))
+	if proposal, only := errors.AsType[*iamops.Proposal](err); only && notGiven == nil {
+		return q.showImpactOf(func(tx *directory.Tx) error {
+			if err := iamrules.EditPolicy(tx, arn, func(p *directory.Policy) error { return iamrules.DeleteVersion(p, oldest) }); err != nil {
+				return err
+			}
+			return proposal.Change(tx)
+		})
+	}
 	// Trying first means that no version is lost to a text or a caller that is refused anyway.
-	if oldest, notGiven := versionNumber(q.field("replace")); notGiven == nil && errors.Is(err, iamrules.ErrTooManyVersions) {
+	if notGiven == nil && errors.Is(err, iamrules.ErrTooManyVersions) {
 		if err = q.iam().DeletePolicyVersion(q.ctx(), arn, oldest); err == nil {
 			_, err = q.iam().CreatePolicyVersion(q.ctx(), arn, document, true)
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"github.com/keylease/keylease/internal/auth/authn"
@@ -38,7 +39,12 @@ func (c *console) newRequest(w http.ResponseWriter, r *http.Request, operation s
 
 func (q *request) ctx() context.Context { return q.http.Context() }
 
-func (q *request) iam() *iamops.Operator { return q.IAM.As(q.call, q.caller) }
+func (q *request) iam() *iamops.Operator {
+	if q.previews() && q.failure == nil {
+		return q.IAM.As(q.call, q.caller).Proposing()
+	}
+	return q.IAM.As(q.call, q.caller)
+}
 
 func (q *request) keys() *keys.Operator { return q.Keys.As(q.call, q.caller) }
 
@@ -117,4 +123,14 @@ func (q *request) pager(path, next string) (p pager) {
 		p.Next = path + "?" + query.Encode()
 	}
 	return p
+}
+
+// pageOf cuts one page out of a list that is read whole.
+func pageOf[T any](q *request, path string, all []T) ([]T, pager) {
+	start, _ := strconv.Atoi(q.query("from")) // anything else is the first page
+	start = min(max(start, 0), len(all))
+	if end := start + pageSize; end < len(all) {
+		return all[start:end], q.pager(path, strconv.Itoa(end))
+	}
+	return all[start:], q.pager(path, "")
 }

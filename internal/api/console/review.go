@@ -1,10 +1,13 @@
 package console
 
 import (
+	"cmp"
 	"slices"
 
-	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/base/apierr"
+	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/review"
+	"github.com/keylease/keylease/internal/service/usage"
 )
 
 type findingRow struct {
@@ -19,17 +22,24 @@ type severityCount struct {
 }
 
 type reviewView struct {
-	Counts  []severityCount
-	Rows    []findingRow
-	Omitted int
+	Counts    []severityCount
+	Rows      []findingRow
+	Omitted   int
+	UnusedFor string
+	Use       usage.Coverage
 }
 
 func reviewPage(q *request) error {
-	report, err := q.Review.Run(q.ctx(), q.call, q.caller, 0)
+	view := reviewView{UnusedFor: cmp.Or(q.query("unused"), units.FormatDuration(review.DefaultUnusedFor))}
+	unusedFor, err := units.ParseDuration(cmp.Or(q.query("unused"), "0"))
+	if err != nil {
+		return apierr.Validation("Give a period with a unit, such as 30d.")
+	}
+	report, err := q.Review.Run(q.ctx(), q.call, q.caller, unusedFor)
 	if err != nil {
 		return err
 	}
-	view := reviewView{Omitted: report.Omitted}
+	view.Omitted, view.Use = report.Omitted, report.Use
 	for severity := range review.Info + 1 {
 		view.Counts = append(view.Counts, severityCount{Severity: severity})
 	}
@@ -43,27 +53,13 @@ func reviewPage(q *request) error {
 }
 
 func (q *request) whereToMend(f review.Finding) string {
-	switch f.Kind {
-	case "user", "group", "role":
-		if f.Kind == "role" && f.Policy == "trust" {
-			return link("/role", "name", f.Name) + "#trust"
-		}
-		if f.Policy != "" {
-			return link("/"+f.Kind+"/inline", "name", f.Name, "policy", f.Policy)
-		}
-		return link("/"+f.Kind, "name", f.Name)
-	case "policy":
-		return link("/policy", "arn", iamrules.PolicyARN(q.caller.View, f.Name))
-	case "bucket":
+	switch {
+	case f.Kind == "bucket":
 		return link("/bucket", "name", f.Name) + "#policy"
-	case "key":
-		return q.keyLink(f.Name)
-	case "share":
-		return link("/shares", "of", "everyone", "from", f.Name)
-	case "grant":
-		return link("/grants", "q", f.Name)
-	case "subject":
-		return link("/person", "id", f.Name)
+	case f.Kind == "role" && f.Policy == "trust":
+		return link("/role", "name", f.Name) + "#trust"
+	case f.Policy != "" && slices.Contains([]string{"user", "group", "role"}, f.Kind):
+		return link("/"+f.Kind+"/inline", "name", f.Name, "policy", f.Policy)
 	}
-	return ""
+	return q.pageAbout(f.Kind, f.Name)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
+	"github.com/keylease/keylease/internal/service/usage"
 )
 
 var roles = holder{iamrules.Role}
@@ -16,6 +17,7 @@ type roleView struct {
 	holderView
 	Description, Longest, Trust string
 	Warnings                    []policy.Warning
+	Activity                    activity
 }
 
 func rolePage(q *request) error {
@@ -27,6 +29,7 @@ func rolePage(q *request) error {
 	return q.show("role", "/roles", role.Name, roleView{
 		holderView: roles.view(q, &role.Entity, role.Boundary), Description: role.Description, Trust: trust,
 		Longest: units.FormatDuration(time.Duration(role.MaxSessionSeconds) * time.Second), Warnings: iamrules.Warnings(q.caller.View.Home(""), trust, policy.Trust),
+		Activity: q.activityOf(usage.Subject{Kind: usage.OfRole, Name: role.Name}, link("/role", "name", role.Name), q.caller.View.RoleARN(role)),
 	})
 }
 

@@ -42,8 +42,14 @@ func (c *console) addRoutes() {
 	c.private("GET /revoke", "Revoke", revokePage)
 	c.private("POST /revoke/review", "Revoke", inPlace("revoke", reviewRevocation, revokePage))
 	c.private("POST /revoke", "Revoke", inPlace("revoke", revoke, revokePage))
+	c.private("GET /sessions", "ListSessions", sessionsPage)
+	c.private("POST /sessions/revoke", "Revoke", inPlace("", revokeSession, sessionsPage))
+	c.private("GET /audit", "SearchAudit", auditPage)
+	c.private("GET /audit/export", "SearchAudit", exportAudit)
 	c.private("GET /review", "Review", reviewPage)
+	c.private("GET /use", "GetUsage", usePage)
 
+	c.addBucketRoutes()
 	c.addPeopleRoutes()
 	c.addUserRoutes()
 	c.addGroupRoutes()
@@ -65,6 +71,14 @@ func (c *console) addKeyRoutes() {
 	c.private("POST /key/disable", "DisableKey", inPlace("", disableKey, keyPage))
 	c.private("POST /key/enable", "EnableKey", inPlace("", enableKey, keyPage))
 	c.private("POST /key/delete", "DeleteKey", inPlace("", deleteKey, keyPage))
+}
+
+func (c *console) addBucketRoutes() {
+	c.private("GET /buckets", "ListBucketOwners", bucketsPage)
+	c.private("GET /bucket", "GetBucketOwner", bucketPage)
+	c.private("POST /bucket/owner", "SetBucketOwner", inPlace("owner", setBucketOwner, bucketPage))
+	c.private("POST /bucket/policy", "PutBucketPolicy", inPlace("policy", putBucketPolicy, bucketPage))
+	c.private("POST /bucket/policy/delete", "DeleteBucketPolicy", inPlace("", deleteBucketPolicy, bucketPage))
 }
 
 func (c *console) addPeopleRoutes() {

@@ -84,9 +84,12 @@ func (q *request) simulate(in *simulate.Input) (*simulate.Page, error) {
 	if name == "" && in.Policies != nil {
 		return q.Simulator.Custom(q.ctx(), q.call, q.caller, in)
 	}
+	if q.field("kind") == "subject" {
+		return q.Simulator.Principal(q.ctx(), q.call, q.caller, q.caller.View.SubjectARN(name), in)
+	}
 	i := slices.IndexFunc(iamrules.HolderKinds, func(kind iamrules.Kind) bool { return kind.Noun() == q.field("kind") })
 	if i < 0 || name == "" {
-		return nil, apierr.Validation("Name a user, group or role, or give a draft policy to try alone.")
+		return nil, apierr.Validation("Name a user, group, role or person, or give a draft policy to try alone.")
 	}
 	// The ARN has a path, which only a caller who is allowed may learn.
 	source, err := q.iam().Read(q.ctx(), "SimulatePrincipalPolicy", iamrules.HolderKinds[i].Named(name))

@@ -6,6 +6,7 @@ import (
 	"github.com/keylease/keylease/internal/service/iamops"
 	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/service/usage"
 	"github.com/keylease/keylease/internal/state/database"
 	"github.com/keylease/keylease/internal/state/directory"
 )
@@ -17,6 +18,7 @@ type userView struct {
 	Groups     part[*directory.Group]
 	AccessKeys part[accessKeyRow]
 	Managed    *ownedKeys
+	Activity   activity
 	Devices    []*directory.MFADevice
 }
 
@@ -53,6 +55,7 @@ func userPage(q *request) error {
 		devices, _ := q.iam().ListMFADevices(q.ctx(), user.Name, whole) // only a badge
 		view.Devices = devices.Items
 	}
+	view.Activity = q.activityOf(usage.Subject{Kind: usage.OfUser, Name: user.Name}, link("/user", "name", user.Name), view.ARN)
 	return q.show("user", "/users", user.Name, view)
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strings"
 
+	"github.com/keylease/keylease/internal/service/iamrules"
 	"github.com/keylease/keylease/internal/state/audit"
 )
 
@@ -30,4 +31,34 @@ func whoIs(arn string, origin audit.Origin) (w who) {
 		w.Name, w.Link = origin.User, link("/user", "name", origin.User)
 	}
 	return w
+}
+
+// holderIs takes a user's name or PROVIDER:NAME.
+func holderIs(name, role string) who {
+	switch {
+	case name == "anonymous":
+		return who{Name: name}
+	case strings.Contains(name, ":"):
+		return who{name, link("/person", "id", name), role}
+	}
+	return who{name, link("/user", "name", name), role}
+}
+
+// pageAbout takes a kind as a review or who-can gives it, and returns nothing for one that has no page.
+func (q *request) pageAbout(kind, name string) string {
+	switch kind {
+	case "user", "group", "role":
+		return link("/"+kind, "name", name)
+	case "policy":
+		return link("/policy", "arn", iamrules.PolicyARN(q.caller.View, name))
+	case "key":
+		return q.keyLink(name)
+	case "grant":
+		return link("/grants", "q", name)
+	case "subject":
+		return link("/person", "id", name)
+	case "share":
+		return link("/shares", "of", "everyone", "from", name)
+	}
+	return ""
 }

@@ -53,7 +53,7 @@ func (x *exchange) putBucketPolicy() error {
 	document = bytes.TrimPrefix(document, []byte("\uFEFF")) // the AWS CLI passes on a file's byte-order mark
 	parsed, err := policy.Parse(document, policy.Options{Kind: policy.Bucket, Saving: true, Home: x.principal.View.Home(x.req.Bucket)})
 	if err != nil {
-		return apierr.New(http.StatusBadRequest, "MalformedPolicy", "%v", err)
+		return apierr.New(http.StatusBadRequest, "MalformedPolicy", "%v", err).Because(err)
 	}
 	if parsed.AdmitsStrangers() {
 		if err := x.authorizeExposure(); err != nil {

@@ -32,6 +32,8 @@ type Operator struct {
 	call    *authz.Call
 	caller  *authn.Principal
 	view    *directory.View
+	// proposing ends every change with a Proposal.
+	proposing bool
 }
 
 // As returns the operations of one caller.
@@ -58,6 +60,9 @@ func (o *Operator) May(ctx context.Context, action string, ref iamrules.Ref) boo
 func (o *Operator) authorize(ctx context.Context, a ask) (iamrules.Resource, error) {
 	resource, missing := o.resolve(o.view, a)
 	req := o.request(o.caller, a, resource)
+	if o.proposing {
+		req.Target = strings.TrimSuffix("dry run: "+req.Target, ": ")
+	}
 	if err := o.service.Decider.Decide(ctx, req); err != nil {
 		return iamrules.Resource{}, asAsked(err, a, req.Resource)
 	}
@@ -85,6 +90,9 @@ func (o *Operator) change(ctx context.Context, a ask, change func(*directory.Tx)
 
 // commit makes a change to a resource for which every one of asks has been authorized.
 func (o *Operator) commit(ctx context.Context, authorized iamrules.Resource, change func(*directory.Tx) error, asks ...ask) error {
+	if o.proposing {
+		return &Proposal{Change: change}
+	}
 	update := o.service.Directory.Update
 	if len(asks) == 1 && o.request(o.caller, asks[0], authorized).OnlyTakesAway() {
 		update = o.service.Directory.UpdateUrgently

@@ -43,7 +43,7 @@ func TestFirstRun(t *testing.T) {
 	wantWorkingSnippets(b, server, "report.csv")
 
 	b.follow("Denials").follow("s3:PutObject").shows("no session policy allows", "came nearest")
-	b.follow("Revoke").fill("kind", "role", "who", "etl").enter().follow("Revoke now").shows("No node accepts")
+	b.open(server.AdminURL+"/revoke").fill("kind", "role", "who", "etl").enter().follow("Revoke now").shows("No node accepts")
 	harness.WantCode(t, harness.Put(t, server.S3(session), bucket, prefix+"/late", nil), "AccessDenied")
 
 	key := b.follow("My keys").follow("Create a key").click("Read and write").fill("bucket", bucket).enter().credentials()
