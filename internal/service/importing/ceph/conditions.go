@@ -49,6 +49,14 @@ func (t *translator) readConditions(r *rule, written rgwStatement) bool {
 			}
 		}
 	}
+	for i, c := range r.tests {
+		// A policy holds one test of a key by an operator, and to join these would ask for either.
+		if !strings.Contains(c.operator, "Not") && slices.ContainsFunc(r.tests[:i], func(other test) bool {
+			return other.operator == c.operator && other.key == c.key && !slices.Equal(other.values, c.values)
+		}) {
+			return unsure(r, c.key+" twice over")
+		}
+	}
 	return true
 }
 

@@ -153,7 +153,10 @@ func (c *Client) bucket(ctx context.Context, name string) (*bucket, error) {
 		} `json:"bucket_info"`
 		Attributes attributes `json:"attrs"`
 	}](ctx, c, "bucket.instance", name+":"+head.Bucket.ID)
-	if err != nil {
+	if errors.Is(err, errNotFound) {
+		// To skip a bucket that is there would lose its Denies.
+		return nil, errors.New("its instance is missing, as during a deletion or resharding; try again")
+	} else if err != nil {
 		return nil, err
 	}
 	found := &bucket{

@@ -84,7 +84,7 @@ func (s statement) written() writtenStatement {
 		if out.Condition[t.operator] == nil {
 			out.Condition[t.operator] = map[string][]string{}
 		}
-		// Only negated tests and equal ones meet here, so to join their values is to require both.
+		// In an Allow only negated tests and equal ones meet here, so to join their values is to require both.
 		out.Condition[t.operator][t.key] = slices.Compact(append(out.Condition[t.operator][t.key], t.values...))
 	}
 	return out

@@ -60,6 +60,7 @@ func TestWhatIsInDoubtNeverWidens(t *testing.T) {
 		{get + `,"Condition":{"StringEquals":{"aws:Referer":"${aws:username}"}}`, true},
 		{get + `,"Condition":{"NumericLessThan":{"s3:max-keys":5}}`, true},
 		{get + `,"Condition":{"StringFuzzy":{"aws:Referer":"a"}}`, true},
+		{get + `,"Condition":{"Null":{"aws:Referer":"true"},"StringNotEquals":{"aws:Referer":"a"}}`, true},
 		{get + ` /* a comment */`, true},
 		{get + `,"Resource":"arn:aws:s3:::other"`, true},
 		{`"Principal":"*","Action":"s3:GetObject","Resource":["*"` + strings.Repeat(`,"arn:aws:s3:::data/long"`, 1000) + `]`, true},
