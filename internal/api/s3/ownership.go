@@ -98,7 +98,7 @@ type keptBody struct {
 
 func (b *keptBody) Read(p []byte) (int, error) {
 	n, err := b.source.Read(p)
-	if err == io.EOF { //nolint:errorlint // a Reader returns it bare, here with the last bytes
+	if err == io.EOF { // it comes with the last bytes
 		if err := b.x.requireSameOwner(b.x.Directory.LatestOwnerOf(b.x.req.Bucket)); err != nil {
 			return 0, err
 		}
