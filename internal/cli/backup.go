@@ -68,7 +68,7 @@ backup work again, so repeat those changes.`,
 		Args: arguments("FILE"),
 	}
 	path := configFlag(command)
-	endSessions := command.Flags().Bool("end-sessions", false, "end every session, so that none revoked since the backup comes back")
+	endSessions := command.Flags().Bool("end-sessions", false, "end every session and share link, so that none revoked since the backup comes back")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		options, err := a.serverOptions(*path)
 		if err != nil {

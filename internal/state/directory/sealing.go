@@ -102,9 +102,12 @@ func (v *View) loadSealingKeys() error {
 	return nil
 }
 
-// EndAllSessions replaces every sealing key. It is for a directory that no server is using.
+// EndAllSessions replaces every sealing key, and deletes every share link. It is for a directory that no server is using.
 func (d *Directory) EndAllSessions(ctx context.Context) error {
 	if err := d.RotateSealingKey(ctx, 0); err != nil {
+		return err
+	}
+	if err := DropWhere(ctx, d, Shares, func(*Share) bool { return true }); err != nil {
 		return err
 	}
 	return DropWhere(ctx, d, SealingKeys, func(k *SealingKey) bool { return !k.Active })

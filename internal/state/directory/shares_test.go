@@ -37,3 +37,12 @@ func TestAFailoverBringsNoLinkBack(t *testing.T) {
 		t.Errorf("the links are %q", ids)
 	}
 }
+
+func TestEndingAllSessionsEndsLinks(t *testing.T) {
+	f := newFork(t)
+	directorytest.Update(t, f.node, func(tx *directory.Tx) { directory.Shares.Put(tx, &directory.Share{ID: "revoked since the backup"}) })
+	f.must(f.node.EndAllSessions(t.Context()))
+	if directory.Shares.Len(f.sync(f.node)) != 0 {
+		t.Error("the link is back")
+	}
+}

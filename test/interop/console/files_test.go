@@ -221,7 +221,16 @@ func TestALargeUploadTakesNoMemory(t *testing.T) {
 	bucket, b := server.Bucket(t), openBrowser(t)
 	b.signIn(server.AdminURL+"/files?bucket="+bucket, server.Admin)
 	before := server.PeakMiB(t)
-	b.pick(path).awaits("1 of 1 uploaded")
+	b.pick(path)
+	for sent := int64(16); sent <= *uploadMiB; sent += 16 {
+		harness.Eventually(t, func() error {
+			if b.eval(fmt.Sprintf(`String(document.querySelector("progress")?.value >= %d / %d)`, sent, *uploadMiB)) != "true" {
+				return fmt.Errorf("the page does not show %d MiB as sent", sent)
+			}
+			return nil
+		})
+	}
+	b.awaits("1 of 1 uploaded")
 	head, err := server.S3(server.Admin).HeadObject(t.Context(), &s3.HeadObjectInput{Bucket: &bucket, Key: new("large")})
 	harness.Check(t, err)
 	after := server.PeakMiB(t)
