@@ -3,6 +3,7 @@ package console
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -73,13 +74,17 @@ func showEntities[T any](q *request, kind iamrules.Kind, listed iamops.Listing[T
 	return q.show("entities", view.Path, view.Title, view)
 }
 
-// holderRow shows names only to a caller who may take the action that lists them.
-func (q *request) holderRow(kind iamrules.Kind, e *directory.Entity, action string, names []string) entityRow {
+// holderRow shows names only to a caller who may take the actions that list them.
+func (q *request) holderRow(kind iamrules.Kind, e *directory.Entity, names []string, actions ...string) entityRow {
 	row := entityRow{Name: e.Name, Link: link("/"+kind.Noun(), "name", e.Name), Created: e.Created, id: e.ID}
-	if q.iam().May(q.ctx(), action, kind.Named(e.Name)) {
+	if !slices.ContainsFunc(actions, func(action string) bool { return !q.iam().May(q.ctx(), action, kind.Named(e.Name)) }) {
 		row.Names, row.Listed = names, true
 	}
 	return row
+}
+
+func policyNames(p *directory.Permissions) []string {
+	return slices.Concat(p.Attached, iamrules.InlineNames(p.Inline))
 }
 
 func usersPage(q *request) error {
@@ -88,7 +93,7 @@ func usersPage(q *request) error {
 		return err
 	}
 	return showEntities(q, iamrules.User, listed, func(u *directory.User) entityRow {
-		return q.holderRow(iamrules.User, &u.Entity, "ListGroupsForUser", u.Groups)
+		return q.holderRow(iamrules.User, &u.Entity, u.Groups, "ListGroupsForUser")
 	})
 }
 
@@ -98,7 +103,7 @@ func groupsPage(q *request) error {
 		return err
 	}
 	return showEntities(q, iamrules.Group, listed, func(g *directory.Group) entityRow {
-		return q.holderRow(iamrules.Group, &g.Entity, "ListAttachedGroupPolicies", g.Attached)
+		return q.holderRow(iamrules.Group, &g.Entity, policyNames(&g.Permissions), "ListAttachedGroupPolicies", "ListGroupPolicies")
 	})
 }
 
@@ -108,7 +113,7 @@ func rolesPage(q *request) error {
 		return err
 	}
 	return showEntities(q, iamrules.Role, listed, func(r *directory.Role) entityRow {
-		row := q.holderRow(iamrules.Role, &r.Entity, "ListAttachedRolePolicies", r.Attached)
+		row := q.holderRow(iamrules.Role, &r.Entity, policyNames(&r.Permissions), "ListAttachedRolePolicies", "ListRolePolicies")
 		row.Detail = r.Description
 		return row
 	})

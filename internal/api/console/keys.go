@@ -10,6 +10,7 @@ import (
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/keys"
+	"github.com/keylease/keylease/internal/service/usage"
 	"github.com/keylease/keylease/internal/state/audit"
 	"github.com/keylease/keylease/internal/state/directory"
 )
@@ -154,6 +155,9 @@ func (q *request) readKeyPolicy() (string, error) {
 // handOver shows the secret on a page of its own, so that reloading it neither shows it again nor makes another.
 func (q *request) handOver(info keys.Info, handle keys.Handle) error {
 	q.setCookie(handleCookie, handle.Value, time.Minute)
+	if info.Powerless {
+		return q.redirect(link("/key/secret", "id", info.ID, "done", "powerless"))
+	}
 	return q.redirect(link("/key/secret", "id", info.ID))
 }
 
@@ -196,12 +200,18 @@ func (q *request) sectionOf(info keys.Info) string {
 	return "/keys/all"
 }
 
+type keyView struct {
+	keyRow
+	Activity activity
+}
+
 func keyPage(q *request) error {
 	info, err := q.keys().Get(q.ctx(), q.query("id"))
 	if err != nil {
 		return err
 	}
-	return q.show("key", q.sectionOf(info), cmp.Or(info.Description, info.ID), q.keyRows(info)[0])
+	view := keyView{q.keyRows(info)[0], q.activityOf(usage.Subject{Kind: usage.OfKey, Name: info.ID}, link("/key", "id", info.ID), info.ID)}
+	return q.show("key", q.sectionOf(info), cmp.Or(info.Description, info.ID), view)
 }
 
 func rotateKey(q *request) error {

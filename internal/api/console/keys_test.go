@@ -114,3 +114,15 @@ func BenchmarkLists(b *testing.B) {
 		}
 	}
 }
+
+func TestAKeysPageShowsItsUse(t *testing.T) {
+	t.Parallel()
+	server := start(t, keysOn)
+	admin := signedIn(t, server, server.Admin)
+	server.AddUser("job", "")
+	key := admin.post("/keys/new", "owner", "job", "access", "write", "bucket", "data", "lifetime", "1d").follow().shows("can do nothing yet").credentials()
+	admin.post("/user/attach?name=job", "policy", "s3-full-access").is(http.StatusSeeOther)
+	must(t, put(t, server, key, "logs/1"))
+	address := admin.get("/key?id=" + key.AccessKeyID).shows("s3://data/logs/*").find(`href="([^"]+)">Suggest a policy`)
+	admin.get(address).shows("The key's policy", "arn:aws:s3:::data/logs/").lacks("inline policy")
+}

@@ -24,6 +24,7 @@ var notices = map[string]*notice{
 	"issued":     {Text: "Saved. Sessions that have been issued go on until they expire or you revoke them."},
 	"warned":     {Text: "Saved and in force, but the policy may not do what you meant. Read the warnings below.", Warning: true},
 	"revoked":    {Text: "The session has ended on every node."},
+	"powerless":  {Text: "This key can do nothing yet, since its owner has no rights that it may use. Give the owner a policy.", Warning: true},
 	"unchanged":  {Text: "It was so already, and nothing was changed.", Warning: true},
 	"blocked":    {Text: "Their sessions have ended on every node."},
 	"unblocked":  {Text: "Unblocked. They can sign in and use their keys again."},

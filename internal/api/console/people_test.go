@@ -86,6 +86,10 @@ func TestListsShowOnlyWhatTheirReaderMayAsk(t *testing.T) {
 		{"Effect":"Allow","Action":"iam:ListGroupsForUser","Resource":"arn:aws:iam::*:user/alice"}`))
 	clerk.get("/users").shows("open-team", "bob").lacks("secret-team").lacks(`href="/groups"`)
 
+	admin.post("/group/inline?name=open-team", "new_name", "its-own", "document", servertest.Policy(allowS3)).is(http.StatusSeeOther)
+	admin.post("/group/attach?name=open-team", "policy", "s3-admin").is(http.StatusSeeOther)
+	admin.get("/groups").shows("its-own", "s3-admin")
+
 	policies := admin.get("/policies")
 	for _, builtin := range directory.BuiltinPolicies() {
 		if policies.shows(builtin.Description); builtin.Description == "" {
