@@ -3,7 +3,7 @@
 // A section is a struct in a file of its own, and one field of Config. Package strictyaml does the rest
 // from its `yaml` tags: ${VAR}, environment variables, *_file twins of secret.String fields, and unknown
 // keys. A section, an element of a list included, may have SetDefaults() and Validate(*Report); one that
-// is off until configured is a pointer. Every key needs a row in a "Setting" table of a page in docs/.
+// is off until configured is a pointer. Every key needs a row in docs/reference/configuration.md.
 // A field that a running server cannot change is tagged `reload:"restart"`.
 package config
 

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"io/fs"
 	"os"
 	"regexp"
 	"slices"
@@ -21,27 +20,20 @@ var (
 func TestDocsListExactlyTheRealKeys(t *testing.T) {
 	keys := strictyaml.Keys[Config]()
 	documented := map[string]bool{}
-	docs := os.DirFS("../../docs")
-	err := fs.WalkDir(docs, ".", func(path string, _ fs.DirEntry, err error) error {
-		if err != nil || !strings.HasSuffix(path, ".md") {
-			return err
-		}
-		page, err := fs.ReadFile(docs, path)
-		tables := strings.Join(settingTable.FindAllString(string(page), -1), "")
-		for _, span := range codeSpan.FindAllStringSubmatch(strings.Join(firstCell.FindAllString(tables, -1), ""), -1) {
-			documented[span[1]] = true
-			if !slices.Contains(keys, span[1]) {
-				t.Errorf("docs/%s lists %s, which is not a setting's full key", path, span[1])
-			}
-		}
-		return err
-	})
+	page, err := os.ReadFile("../../docs/reference/configuration.md")
 	if err != nil {
 		t.Fatal(err)
 	}
+	tables := strings.Join(settingTable.FindAllString(string(page), -1), "")
+	for _, span := range codeSpan.FindAllStringSubmatch(strings.Join(firstCell.FindAllString(tables, -1), ""), -1) {
+		documented[span[1]] = true
+		if !slices.Contains(keys, span[1]) {
+			t.Errorf("configuration.md lists %s, which is not a setting's full key", span[1])
+		}
+	}
 	for _, key := range keys {
 		if !documented[key] {
-			t.Errorf("no table in docs/ whose first column is \"Setting\" has `%s` in that column", key)
+			t.Errorf("docs/reference/configuration.md has no row for `%s`", key)
 		}
 	}
 }

@@ -21,7 +21,7 @@ func TestMain(m *testing.M) { harness.Main(m) }
 
 // documented returns a store's column of the table, by the name of the check or setting.
 func documented(t *testing.T, store string) map[string]string {
-	page, err := os.ReadFile("../../../docs/guides/stores.md")
+	page, err := os.ReadFile("../../../docs/reference/stores.md")
 	harness.Check(t, err)
 	column, cells := -1, map[string]string{}
 	for line := range strings.Lines(strings.ToLower(string(page))) {

@@ -13,7 +13,7 @@ import (
 // A rule about an absent address is undefined, and a denial that is undefined does not deny.
 var errNoAddress = apierr.AccessDenied("The authorizer needs the client's address, and the proxy's X-Forwarded-For header does not hold one.")
 
-// input is the document that docs/guides/opa.md describes. For the same reason, no field is ever absent or null.
+// input is the document that docs/reference/authorizers.md describes. For the same reason, no field is ever absent or null.
 type input struct {
 	RequestID  string `json:"request_id"`
 	Action     string `json:"action"`

@@ -58,7 +58,7 @@ func newRequest() *authz.Request {
 }
 
 func TestInputIsAsDocumented(t *testing.T) {
-	page, err := os.ReadFile("../../../../docs/guides/opa.md")
+	page, err := os.ReadFile("../../../../docs/reference/authorizers.md")
 	check(t, err)
 	bodies := make(chan []byte, 2)
 	a := start(t, "timeout: 1m, token: letmein", func(w http.ResponseWriter, r *http.Request) {

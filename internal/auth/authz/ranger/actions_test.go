@@ -34,7 +34,7 @@ func TestActionsNeedWhatOzonesDo(t *testing.T) {
 }
 
 func TestEveryActionOfTheGatewayIsMappedAndDocumented(t *testing.T) {
-	page, err := os.ReadFile("../../../../docs/guides/ranger.md")
+	page, err := os.ReadFile("../../../../docs/reference/authorizers.md")
 	files, _ := filepath.Glob("../../../aws/s3op/*.go")
 	if err != nil || len(files) == 0 {
 		t.Fatalf("%d files: %v", len(files), err)
@@ -52,7 +52,7 @@ func TestEveryActionOfTheGatewayIsMappedAndDocumented(t *testing.T) {
 	}
 	for action := range needs {
 		if !regexp.MustCompile(`(?m)^\|.*\b` + action + `\b`).Match(page) {
-			t.Errorf("no table in docs/guides/ranger.md has %s", action)
+			t.Errorf("no table in docs/reference/authorizers.md has %s", action)
 		}
 	}
 }

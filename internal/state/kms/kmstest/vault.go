@@ -23,7 +23,7 @@ const (
 	tokenVariable = "KEYLEASE_TEST_VAULT_TOKEN"
 )
 
-// policy is the one in docs/guides/kms.md.
+// policy is the one in docs/guides/master-key.md.
 const policy = `path "transit/encrypt/keylease" { capabilities = ["update"] }
 path "transit/decrypt/keylease" { capabilities = ["update"] }
 path "transit/keys/keylease/rotate" { capabilities = ["update"] }`
