@@ -68,6 +68,13 @@ func (s *statementParser) review() error {
 	return s.refusal
 }
 
+// signInActions are what a trust policy must allow each kind of provider.
+var signInActions = map[string]string{
+	"oidc-provider": "sts:AssumeRoleWithWebIdentity", "saml-provider": "sts:AssumeRoleWithSAML", "ldap-provider": "sts:AssumeRoleWithLDAPIdentity",
+	"webhook-provider": "sts:AssumeRoleWithCustomToken", "certificate-provider": "sts:AssumeRoleWithCertificate",
+	"keystone-provider": "sts:AssumeRole", "kerberos-provider": "sts:AssumeRole",
+}
+
 func (s *statementParser) reviewPrincipal() {
 	named := s.out.principals
 	if named == nil || s.out.Effect != Allow {
@@ -80,8 +87,11 @@ func (s *statementParser) reviewPrincipal() {
 	if len(named.providers) == 0 || s.Kind != Trust {
 		return
 	}
-	if !s.out.coversAction("sts:assumerolewithwebidentity") && !s.out.coversAction("sts:assumerolewithsaml") {
-		s.warn(at, "a Federated principal needs the action sts:AssumeRoleWithWebIdentity or sts:AssumeRoleWithSAML")
+	for _, provider := range named.providers {
+		kind, _, _ := strings.Cut(provider.Resource, "/")
+		if action := signInActions[kind]; action != "" && !s.out.coversAction(strings.ToLower(action)) {
+			s.warn(at, "this Federated principal needs the action %s", action)
+		}
 	}
 	if len(s.out.restrictingKeys()) == 0 {
 		s.warn(at, "this allows every user of the provider; add a condition on the subject or the groups")

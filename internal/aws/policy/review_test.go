@@ -81,6 +81,10 @@ func TestTrustPolicySlips(t *testing.T) {
 	} {
 		warning(t, policy.Options{Kind: policy.Trust}, document(statement), message)
 	}
+	keystone := `{"Effect":"Allow","Action":"sts:AssumeRole","Condition":{"StringEquals":{"keystone:project_id":"a"}},"Principal":{"Federated":"arn:aws:iam::` + account + `:keystone-provider/k"}}`
+	if warnings := mustParse(t, policy.Trust, document(keystone)).Warnings(); len(warnings) > 0 {
+		t.Errorf("a sound trust policy has the warnings %v", warnings)
+	}
 }
 
 func TestABucketPolicyDecidesOnlyS3(t *testing.T) {
