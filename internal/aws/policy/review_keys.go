@@ -23,7 +23,9 @@ func (s *statementParser) reviewKeys() {
 		lacking := slices.DeleteFunc(slices.Clone(actions), vocabulary.Supplier(key))
 		if s.out.Effect == Deny && DescribesHolder(key) {
 			// On "*" the key might have any value, so the Deny applies.
-			lacking = slices.DeleteFunc(lacking, func(a vocabulary.Action) bool { return len(a.Equivalents) > 0 && !a.OnSubject && !a.OnBucket })
+			lacking = slices.DeleteFunc(lacking, func(a vocabulary.Action) bool {
+				return len(a.Equivalents) > 0 && !a.OnSubject && !a.OnBucket && !a.OnObject
+			})
 		}
 		at, mindsAbsence := s.useOf(key)
 		switch {
