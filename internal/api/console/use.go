@@ -66,7 +66,8 @@ type suggestionView struct {
 
 func usePage(q *request) (err error) {
 	view := useView{Subject: usage.Subject{Kind: usage.Kind(q.query("kind")), Name: q.http.URL.Query().Get("name")}}
-	section, isPerson := "", view.Kind == usage.OfUser && strings.Contains(view.Name, ":")
+	var section string
+	isPerson := view.Kind == usage.OfUser && strings.Contains(view.Name, ":")
 	switch {
 	case isPerson:
 		section, view.Back = "/people", link("/person", "id", view.Name)
