@@ -32,6 +32,9 @@ type question struct {
 
 // authorize decides the request's own access, and then a copy's read and an archive's keys.
 func (x *exchange) authorize() error {
+	if err := x.authorizeAsMinIO(); err != nil {
+		return err
+	}
 	err := x.decide(x.req.Access())
 	if err == nil && x.req.Source != nil {
 		err = x.authorizeSource()

@@ -7,10 +7,10 @@ import (
 	"github.com/keylease/keylease/internal/aws/policy"
 )
 
-// A caller whose tag VisibleBucketsTag is OnlyListable sees, as on MinIO, just the buckets whose top it may list or whose location it may get.
+// A caller whose tag RulesTag is MinIORules is also held to what MinIO asks for, where that is more. It can only narrow access.
 const (
-	VisibleBucketsTag = "keylease-visible-buckets"
-	OnlyListable      = "listable"
+	RulesTag   = "keylease-rules"
+	MinIORules = "minio"
 )
 
 // importedName is a local user's name in the store that it came from, or else its name here.

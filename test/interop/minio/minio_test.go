@@ -64,6 +64,8 @@ var exact, inexact = []string{
 	"Allow * !abc/*", "Allow * !abc", "Allow * !*-logs/*", "Allow Get*,List* abc/*", "Allow *Object abc/*",
 	"Allow GetObject *", "Allow GetObjectVersion *", "Allow PutObject *", "Allow DeleteObject *", "Allow DeleteObjectVersion *",
 	"Allow GetObjectTagging,PutObjectTagging *", "Allow ListBucket *", "Allow ListBucketVersions *", "Allow HeadBucket *",
+	"Allow GetObjectAttributes *", "Allow GetObject,GetObjectAttributes *", "Allow GetObjectVersion,GetObjectVersionAttributes *",
+	"Allow * *; Deny GetObjectAttributes *", "Allow * *; Deny GetObjectVersionAttributes *", "Allow * *; Deny GetBucketPolicy abc",
 	"Allow DeleteObject,DeleteObjectVersion *", "Allow ListAllMyBuckets abc", "Allow GetBucketLocation abc", "Allow GetBucketPolicy *",
 	"Allow * *; Deny * abc/*", "Allow * *; Deny * *-logs/*", "Allow * *; Deny * *-logs", "Allow * *; Deny GetObjectVersion *",
 	"Allow * *; Deny DeleteObjectVersion *", "Allow * *; Deny DeleteObject abc/d", "Allow * *; Deny PutObjectTagging *", "Allow * *; Deny PutObject *",
@@ -79,7 +81,7 @@ var exact, inexact = []string{
 }, []string{
 	"Allow * *; Deny ListBucket *", "Allow * *; Deny ListAllMyBuckets *", "Allow * *; Deny * !abc/*", "Allow GetObject abc/${aws:groups}/*",
 	`Allow * * {"StringEquals":{"aws:principaltype":"User"}}`, `Allow * *; Deny * * {"StringEquals":{"aws:principaltype":"AssumedRole"}}`,
-	`Allow * * {"Null":{"aws:Referer":true}}`,
+	`Allow * * {"Null":{"aws:Referer":true}}`, "Allow GetObject,GetObjectVersionAttributes *",
 }
 
 // requests have the caller's name at NAME. None changes what another finds.
@@ -89,6 +91,7 @@ var requests = []string{
 	"GET /abc?versioning=", "GET /abc/top", "GET /abc/top?versionId=null", "GET /abc/top?tagging=", "GET /abc/top?tagging=&versionId=null",
 	"PUT /abc/top?tagging=", "GET /abc/d/", "GET /abc/d/x", "GET /abc/x-logs/y", "GET /abc/NAME/x", "GET /abc/%24%7Bfoo%7D/x", "GET /abc/%2A/x", "GET /abc-logs/top",
 	"PUT /abc/new", "PUT /abc/new tagged", "DELETE /abc/gone", "DELETE /abc/gone?versionId=null", "DELETE /abc-logs/gone?versionId=null",
+	"GET /abc/top?attributes=", "GET /abc/top?attributes=&versionId=null", "GET /abc/d/x?acl=",
 	"GET /pub/top", "GET /pub?list-type=2", "GET /pub/private/x",
 }
 
@@ -127,6 +130,8 @@ func decide(t *testing.T, endpoint, id, name, request string) string {
 		header = []string{"X-Amz-Tagging", "a=b"}
 	} else if words[0] == http.MethodPut && strings.Contains(words[1], "tagging") {
 		body = []byte(tagging)
+	} else if strings.Contains(words[1], "attributes") {
+		header = []string{"X-Amz-Object-Attributes", "ETag"}
 	}
 	status, text := send(t, aws.Credentials{AccessKeyID: id, SecretAccessKey: "secret123"}, words[0], endpoint+words[1], body, header...)
 	if status == http.StatusForbidden {
@@ -223,7 +228,8 @@ func TestEachKeyGetsMinIOsAnswers(t *testing.T) {
 		}
 		for _, request := range requests {
 			was, is := decide(t, store.Endpoint, c.id, c.name, request), decide(t, server.S3URL, c.id, c.name, request)
-			if was != is && (is != "" || c.policy == "" || !affected[c.id]) {
+			listed := c.policy != "" && affected[c.id] || strings.HasSuffix(request, "/x?acl=") && affected["key"]
+			if was != is && (is != "" || !listed) {
 				t.Errorf("%s (%s) %s: MinIO %q, keylease %q", c.id, c.policy, request, was, is)
 			}
 			allowed += min(len(is), 1)

@@ -93,6 +93,9 @@ func (t *statementTranslator) withholds(action string) bool {
 	if t.Effect == deny {
 		return action == "s3:PutObjectTagging" && !t.covers("s3:PutObject") // see partialActions
 	}
+	if action == "s3:GetObjectVersionAttributes" {
+		return !t.covers("s3:GetObjectVersion") // only here does s3:GetObject not stand in for that
+	}
 	// To delete a version, a user needs s3:DeleteObject, but a service account's policy must have both actions.
 	return action == "s3:DeleteObjectVersion" && t.holder == ofKey && !t.covers(action)
 }
@@ -156,13 +159,13 @@ func (t *statementTranslator) noteActions() {
 		t.notes = append(t.notes, "keylease does not serve "+strings.Join(foreign, ", ")+"; use those on MinIO itself.")
 	}
 	if t.Effect != deny {
+		if t.covers("s3:GetObjectVersionAttributes") && t.withholds("s3:GetObjectVersionAttributes") {
+			t.notes = append(t.notes, "s3:GetObjectVersionAttributes comes only with s3:GetObjectVersion in the same statement; add that if it is needed.")
+		}
 		return
 	}
 	if lists := t.covers("s3:ListBucket"); lists != t.covers("s3:ListBucketVersions") || lists && !t.covers("s3:HeadBucket") {
 		t.notes = append(t.notes, "This Deny also refuses listings of versions and, if it has s3:ListBucket, HeadBucket. MinIO let a wider Allow answer those.")
-	}
-	if t.covers("s3:GetObjectAttributes") && !t.covers("s3:GetObject") {
-		t.notes = append(t.notes, "Whoever may read an object may get its attributes here; deny s3:GetObject to stop that.")
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"path"
 	"slices"
 	"strings"
 	"time"
@@ -21,7 +20,8 @@ type export struct {
 	serviceAccounts map[string]serviceAccount
 	// stsMappings are those of LDAP users, and of the parents of other sign-ins.
 	userMappings, groupMappings, stsMappings map[string]mapping
-	missing                                  []string
+	// missing names the files that the archive lacks, and unread those that other releases of MinIO write.
+	missing, unread []string
 }
 
 type user struct {
@@ -80,6 +80,8 @@ func readExport(file string) (*export, error) {
 				return nil, err
 			}
 			delete(readers, name)
+		} else if found && strings.HasSuffix(name, ".json") && entry.UncompressedSize64 > uint64(len("null")) {
+			e.unread = append(e.unread, name)
 		}
 	}
 	if e.missing = slices.Sorted(maps.Keys(readers)); len(e.missing) == expected {
@@ -88,32 +90,34 @@ func readExport(file string) (*export, error) {
 	return e, nil
 }
 
-// readBucketPolicies reads what `mc admin cluster bucket export` writes. All else in it stays in force on MinIO.
+// readBucketPolicies reads what `mc admin cluster bucket export` writes, and gives a bucket that has none an empty one.
+// All else in it stays in force on MinIO.
 func readBucketPolicies(file string) (map[string][]byte, error) {
 	a, err := openArchive(file)
 	if err != nil {
 		return nil, err
 	}
-	policies, recognised := map[string][]byte{}, len(a.File) == 0
+	policies := map[string][]byte{}
 	for _, entry := range a.File {
 		bucket, name, _ := strings.Cut(entry.Name, "/")
+		if bucket == "" || bucket[0] == '.' {
+			continue
+		}
 		switch name {
 		case "policy.json":
-			if bucket == "" || bucket[0] == '.' || path.Clean(entry.Name) != entry.Name {
-				continue
-			}
 			if policies[bucket], err = a.read(entry); err != nil {
 				return nil, err
 			}
 			if !json.Valid(policies[bucket]) {
 				return nil, a.damaged(entry, errNotAPolicy)
 			}
-			recognised = true
 		case "notification.xml", "quota.json", "bucket-targets.json":
-			recognised = true
+			if policies[bucket] == nil {
+				policies[bucket] = []byte("{}")
+			}
 		}
 	}
-	if !recognised {
+	if len(policies) == 0 && len(a.File) > 0 {
 		return nil, fmt.Errorf("%s has no settings of buckets; give the file from 'mc admin cluster bucket export'", a.name)
 	}
 	return policies, nil

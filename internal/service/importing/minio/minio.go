@@ -60,6 +60,9 @@ func Translate(opts Options) (*importing.Plan, error) {
 	for _, name := range e.missing {
 		t.leaveOut(name, "The archive lacks this file, so nothing of it comes, not even a Deny; export again if MinIO had any.")
 	}
+	for _, name := range e.unread {
+		t.leaveOut(name, "keylease does not know this file, so nothing of it comes, not even a Deny; export from a current MinIO.")
+	}
 	if err := t.addPolicies(); err != nil {
 		return nil, err
 	}
@@ -72,7 +75,25 @@ func Translate(opts Options) (*importing.Plan, error) {
 	for _, name := range sortedKeys(t.translated) {
 		t.notePolicy("policy "+name, t.translated[name], t.holders[name]...)
 	}
+	t.noteOtherRules()
 	return t.plan, nil
+}
+
+// noteOtherRules lists what differs under any policy. Only local users have the tag that holds them to MinIO's rules.
+func (t *translator) noteOtherRules() {
+	t.leaveOut("calls for an object's ACL", "MinIO asks for s3:GetBucketPolicy or s3:PutBucketPolicy on the bucket. Here the statement must "+
+		"cover the object too. No ACL has an effect on either.", "every key")
+	var untagged []string
+	if t.plan.Grants != nil {
+		untagged = append(untagged, "LDAP and OpenID users", "their service accounts")
+	}
+	if slices.ContainsFunc(t.plan.Buckets, func(b importing.Bucket) bool { return b.Policy != "" }) {
+		untagged = append(untagged, "unsigned requests")
+	}
+	if untagged != nil {
+		t.leaveOut("what MinIO asks for besides", "These callers get the attributes of an object that they may read, the ACL of one on which they have "+
+			"s3:GetBucketPolicy, and, if signed in, the name of each bucket in which they can do anything.", untagged...)
+	}
 }
 
 func sortedKeys[T any](m map[string]T) []string { return slices.Sorted(maps.Keys(m)) }
@@ -160,7 +181,7 @@ func (t *translator) addUsers() {
 
 func (t *translator) addUser(name string, rights importing.Rights) {
 	t.plan.Users = append(t.plan.Users, importing.User{
-		Name: name, Groups: t.groupsOf[name], Rights: rights, Tags: map[string]string{authz.VisibleBucketsTag: authz.OnlyListable},
+		Name: name, Groups: t.groupsOf[name], Rights: rights, Tags: map[string]string{authz.RulesTag: authz.MinIORules},
 	})
 }
 
@@ -178,9 +199,9 @@ func (t *translator) addBuckets() error {
 		if err != nil {
 			return fmt.Errorf("the policy of bucket %.200q is damaged: %w; export it again", bucket, err)
 		}
-		if t.notePolicy("bucket policy "+bucket, translated, "unsigned requests"); translated.text != "" {
-			t.plan.Buckets = append(t.plan.Buckets, importing.Bucket{Name: bucket, Policy: translated.text})
-		}
+		// A private bucket is named too, since an earlier import may have made it public.
+		t.notePolicy("bucket policy "+bucket, translated, "unsigned requests")
+		t.plan.Buckets = append(t.plan.Buckets, importing.Bucket{Name: bucket, Policy: translated.text})
 	}
 	return nil
 }

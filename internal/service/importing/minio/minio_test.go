@@ -17,6 +17,7 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
 	"github.com/keylease/keylease/internal/server/servertest"
 	"github.com/keylease/keylease/internal/service/importing"
@@ -145,6 +146,54 @@ func TestBadArchivesAreRefused(t *testing.T) {
 	}
 	if _, err := minio.Translate(minio.Options{IAMFile: saved(t, good), BucketsFile: saved(t, good)}); err == nil || !strings.Contains(err.Error(), "bucket export") {
 		t.Errorf("one export for the other: %v", err)
+	}
+}
+
+func TestABucketThatWasMadePrivateIsClosedAgain(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t, "allow_anonymous: true")
+	_, err := s.S3(s.Admin).CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: new("site")})
+	must(t, err)
+	public := servertest.Policy(`{"Effect":"Allow","Principal":"*","Action":"s3:ListBucket","Resource":"arn:aws:s3:::site"}`)
+	for _, c := range []struct {
+		file, content string
+		want          int
+	}{{"site/policy.json", public, http.StatusOK}, {"site/quota.json", "{}", http.StatusForbidden}} {
+		report := bring(t, s, minio.Options{
+			IAMFile: saved(t, zipOf(t, users, "{}", "iam-assets/stsgroup_mappings.json", `{"cn=a":{}}`)), BucketsFile: saved(t, zipOf(t, c.file, c.content)),
+		})
+		if text := fmt.Sprint(report.LeftOut); !strings.Contains(text, "stsgroup_mappings.json") || strings.Contains(text, "attributes") != (c.content == public) {
+			t.Errorf("with %s the report is %s", c.file, text)
+		}
+		r, err := http.NewRequestWithContext(t.Context(), http.MethodGet, s.URLs().S3+"/site", nil)
+		must(t, err)
+		answer, err := s.HTTP.Do(r)
+		must(t, err)
+		if answer.Body.Close(); answer.StatusCode != c.want {
+			t.Errorf("with %s an unsigned listing gets %s", c.file, answer.Status)
+		}
+	}
+}
+
+func TestAReaderGetsNoAttributesAndAFoldersOwnerNoACL(t *testing.T) {
+	t.Parallel()
+	s, bucket, key := servertest.Start(t, "managed_keys: {enabled: true}"), new("data"), new("in/a")
+	_, err := s.S3(s.Admin).CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: bucket})
+	must(t, err)
+	_, err = s.S3(s.Admin).PutObject(t.Context(), &s3.PutObjectInput{Bucket: bucket, Key: key})
+	must(t, err)
+	const user = `{"secretKey":"hush-hush","status":"enabled"}`
+	bring(t, s, minio.Options{IAMFile: saved(t, zipOf(t, users, `{"reader":`+user+`,"folder":`+user+`,"all":`+user+`}`,
+		policies, `{"in":`+servertest.Policy(`{"Effect":"Allow","Action":"s3:*","Resource":"arn:aws:s3:::data/in/*"}`)+`}`,
+		"iam-assets/user_mappings.json", `{"reader":{"policy":"readonly"},"folder":{"policy":"in"},"all":{"policy":"readwrite"}}`))})
+	for id, want := range map[string][2]string{"reader": {"AccessDenied", "AccessDenied"}, "folder": {"", "AccessDenied"}, "all": {}} {
+		client := s.S3(aws.Credentials{AccessKeyID: id, SecretAccessKey: "hush-hush"})
+		_, err := client.GetObjectAttributes(t.Context(), &s3.GetObjectAttributesInput{Bucket: bucket, Key: key, ObjectAttributes: []types.ObjectAttributes{"ETag"}})
+		servertest.WantCode(t, err, want[0])
+		_, err = client.GetObjectAcl(t.Context(), &s3.GetObjectAclInput{Bucket: bucket, Key: key})
+		servertest.WantCode(t, err, want[1])
+		_, err = client.PutObjectAcl(t.Context(), &s3.PutObjectAclInput{Bucket: bucket, Key: key, ACL: "private"})
+		servertest.WantCode(t, err, want[1])
 	}
 }
 

@@ -46,16 +46,21 @@ func (t *translator) addGrants() {
 			}
 		}
 	}
-	var unnamed []string
+	var unnamed, remembered []string
 	for _, parent := range sortedKeys(policies) {
 		switch {
 		case isDN(parent):
 			t.grant(t.LDAPProvider, directory.ToSubject+parent, policies[parent], needsLDAP)
 		case subjects[parent] != "":
 			t.grant(t.OIDCProvider, directory.ToSubject+subjects[parent], policies[parent], needsOIDC)
+			remembered = append(remembered, directory.ToSubject+subjects[parent])
 		case policies[parent] != "":
 			unnamed = append(unnamed, parent+" ("+policies[parent]+")")
 		}
+	}
+	if remembered != nil && t.OIDCProvider != "" {
+		t.leaveOut("policies from OpenID tokens", "MinIO read them anew at each sign-in. Here the last ones are a grant, "+
+			"which the provider cannot take away; delete it when the person should lose them.", remembered...)
 	}
 	if unnamed != nil && t.OIDCClaim == "" {
 		t.leaveOut("past sign-ins", "The export does not say who these are. If their tokens name their policies, give --oidc-provider and --oidc-claim.", unnamed...)

@@ -6,9 +6,29 @@ import (
 	"github.com/keylease/keylease/internal/aws/s3op"
 )
 
-// visibility returns the test by which the caller sees a bucket.
+func (x *exchange) followsMinIO() bool { return x.principal.Tags[authz.RulesTag] == authz.MinIORules }
+
+// authorizeAsMinIO decides the further right that MinIO wants for an object's attributes, or for its ACL.
+func (x *exchange) authorizeAsMinIO() error {
+	var further s3op.Access
+	switch x.req.Op.Name {
+	case "GetObjectAttributes":
+		further = x.req.Access()
+		further.Action += "Attributes"
+	case "GetObjectAcl":
+		further = s3op.Access{Object: s3op.Object{Bucket: x.req.Bucket}, Action: "s3:GetBucketPolicy"}
+	case "PutObjectAcl":
+		further = s3op.Access{Object: s3op.Object{Bucket: x.req.Bucket}, Action: "s3:PutBucketPolicy"}
+	}
+	if further.Action == "" || !x.followsMinIO() {
+		return nil
+	}
+	return x.decide(further)
+}
+
+// visibility returns the test by which the caller sees a bucket. MinIO shows those whose top it may list or whose location it may get.
 func (x *exchange) visibility() func(bucket string) bool {
-	if x.principal.Tags[authz.VisibleBucketsTag] != authz.OnlyListable {
+	if !x.followsMinIO() {
 		return x.Decider.Entrances(x.r.Context(), x.call, x.principal).Has
 	}
 	may := func(action, bucket string) bool {
