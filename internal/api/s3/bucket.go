@@ -40,7 +40,9 @@ func (x *exchange) createBucket() error {
 	}
 	defer resp.Body.Close()
 	x.copyHeaders(resp.Header)
-	if resp.Status >= http.StatusBadRequest {
+	// Ceph takes an imported bucket for another user's, where it answered that bucket's owner with 200.
+	owned := maker == "" && x.principal.Owns(x.req.Bucket) && x.req.Access().Also == nil && x.errorCode(resp) == errNameTaken.Code
+	if resp.Status >= http.StatusBadRequest && !owned {
 		return x.relayError(resp)
 	}
 	if err := x.claim(maker); err != nil {

@@ -226,6 +226,16 @@ func TestEachOldKeyGetsItsOldAnswers(t *testing.T) {
 		}
 	})
 
+	t.Run("an owner may create its bucket again", func(t *testing.T) {
+		for id, want := range map[string]int{"own": 200, "wide": 409} {
+			for _, endpoint := range []string{r.url, server.S3URL} {
+				if a := send(t, keyOf(id), "s3", "PUT", endpoint+"/private", ""); a.status != want {
+					t.Errorf("%s at %s: %d %s", id, endpoint, a.status, a.body)
+				}
+			}
+		}
+	})
+
 	t.Run("a bucket has no second name", func(t *testing.T) {
 		for _, path := range []string{"/ten%3Aof-tenant", "/%3Aprivate"} {
 			if a := send(t, keyOf("wide"), "s3", "PUT", server.S3URL+path, ""); a.status != 400 {

@@ -63,6 +63,11 @@ var (
 	webIdentity    = newActions("sts", "AssumeRoleWithWebIdentity TagSession")
 	sessions       = assumeRole | webIdentity | newActions("sts", "GetSessionToken")
 
+	// keylease serves these only under allow_features, and the store then acts with its key. Only their Denies come over.
+	getFeatures = newActions("s3", "GetBucketWebsite GetBucketLogging GetBucketNotification GetReplicationConfiguration")
+	putFeatures = newActions("s3", "PutBucketWebsite DeleteBucketWebsite PutBucketLogging PutBucketNotification PutReplicationConfiguration")
+	features    = getFeatures | putFeatures
+
 	// No ACL gives these to anyone, and every subuser of the owner has them.
 	ownerOnly = getSettings | putSettings | tagBucket
 	onObjects = putObject | deleteObjects | getObjects | changeObjects | unlabelObjects | getObjectACLs | putObjectACLs
@@ -73,8 +78,8 @@ var (
 
 // opKinds are the words of an op mask. A bucket's tags need two, since one action here both sets and deletes them.
 var opKinds = map[string]actions{
-	"read":   listing | getObjects | getObjectACLs | getControls | getSettings | listBuckets,
-	"write":  putObject | changeObjects | putObjectACLs | putControls | putSettings | tagBucket | createBucket,
+	"read":   listing | getObjects | getObjectACLs | getControls | getSettings | getFeatures | listBuckets,
+	"write":  putObject | changeObjects | putObjectACLs | putControls | putSettings | putFeatures | tagBucket | createBucket,
 	"delete": deleteObjects | deleteBucket | unlabelObjects | tagBucket,
 }
 
@@ -125,10 +130,10 @@ func (a actions) has(all actions) bool { return a&all == all }
 func (a actions) names() (names []string) {
 	switch {
 	case a.has(allOfS3):
-		names, a = []string{"s3:*"}, a&^allOfS3
+		names, a = []string{"s3:*"}, a&^(allOfS3|features)
 	case a.has(inBuckets):
 		// Not s3:*, which would list everybody's buckets.
-		names, a = strings.Fields("s3:Abort* s3:Bypass* s3:Delete* s3:Get* s3:ListBucket* s3:ListMultipart* s3:Put* s3:Restore*"), a&^inBuckets
+		names, a = strings.Fields("s3:Abort* s3:Bypass* s3:Delete* s3:Get* s3:ListBucket* s3:ListMultipart* s3:Put* s3:Restore*"), a&^(inBuckets|features)
 	}
 	for ; a != 0; a &= a - 1 {
 		names = append(names, actionNames[bits.TrailingZeros64(uint64(a))])

@@ -132,7 +132,7 @@ func (t *translator) policyStatements(b *bucket, r rule) []statement {
 	}
 	if r.deny && (who.everyone || r.allBut || who.tenants != nil) {
 		t.note("Denies that may bind keylease's own key on RGW", "RGW goes on applying them to keylease's requests, which have its address and name. "+
-			"At the switch, save such a policy and delete it on RGW. keylease enforces its own copy.", b.label())
+			"At the switch, after the last import, save such a policy and delete it on RGW. keylease enforces its own copy.", b.label())
 	}
 	if r.deny && t.admins != nil {
 		r.statement = r.when(is("ArnNotEquals", "aws:PrincipalArn", arns(t.admins, nil)...))
@@ -143,7 +143,7 @@ func (t *translator) policyStatements(b *bucket, r rule) []statement {
 // within cuts a statement to what can apply in one bucket. A bucket's policy may deny nothing else.
 func (s statement) within(name string) statement {
 	if s.except {
-		s.actions &= inBuckets
+		s.actions &= inBuckets | features
 		return s
 	}
 	var reach actions
@@ -152,7 +152,7 @@ func (s statement) within(name string) statement {
 		first, _, hasKey := strings.Cut(resource, "/")
 		var reaches actions
 		if matches(first, name) && !hasKey {
-			reaches = onBuckets
+			reaches = onBuckets | features
 		}
 		// A * may run on past the bucket's name.
 		if head, _, hasStar := strings.Cut(first, "*"); hasKey && matches(first, name) || hasStar && matches(head+"*", name) {
@@ -186,6 +186,9 @@ func (t *translator) aclStatements(b *bucket) (statements []statement) {
 	if (public|signed)&mayRead != 0 {
 		t.note("public-read and authenticated-read buckets", "On RGW that allows listing, and each object's own ACL decides its download. "+
 			"Listing comes over. If the objects are public too, allow s3:GetObject in the bucket's policy.", b.label())
+	}
+	if statements != nil || public|signed != 0 {
+		t.note("ACLs of buckets", "Their grants are now part of the bucket's policy. To put a private ACL does not end them, and to put another policy does.", b.label())
 	}
 	// No ACL gives anything to a role.
 	return append(statements, grant(public).to(everyone, is("StringNotEquals", "aws:PrincipalType", "AssumedRole")),

@@ -31,6 +31,8 @@ func (t *translator) callers(r rule, large bool) (found callers) {
 		kind, id, _ := strings.Cut(resource, "/")
 		uid, subuser, _ := strings.Cut(qualified(tenant, "$", id), ":")
 		roleName, _, _ := strings.Cut(id, "/")
+		// To RGW, user/TENANT$UID is nobody.
+		isUser := kind == "user" && t.userByID[uid] != nil && t.userByID[uid].tenant() == tenant
 		switch {
 		case name == "*":
 			found.everyone = true
@@ -42,9 +44,9 @@ func (t *translator) callers(r rule, large bool) (found callers) {
 			}
 		case kind == "user" && uid == "anonymous":
 			found.anonymous = true
-		case kind == "user" && t.userByID[uid] != nil && (subuser == "" || subuser == "*"):
+		case isUser && (subuser == "" || subuser == "*"):
 			found.users = append(found.users, uid)
-		case kind == "user" && t.userByID[uid] != nil:
+		case isUser:
 			found.subusers = append(found.subusers, uid+":"+subuser)
 		case kind == "role" && t.roleByARN[name] != nil:
 			found.roles = append(found.roles, t.roleByARN[name].id())

@@ -110,12 +110,16 @@ func (t *translator) readActions(r *rule, written rgwStatement) bool {
 	named := texts(written.Action)
 	r.actions = actionsMatching(named) &^ actionsMatching(texts(written.NotAction))
 	if named == nil {
-		r.actions = (allOfS3 | sessions) &^ actionsMatching(texts(written.NotAction))
+		r.actions = (allOfS3 | features | sessions) &^ actionsMatching(texts(written.NotAction))
 		return t.survives(r, "NotAction")
 	}
-	if !r.deny && slices.ContainsFunc(named, func(action string) bool { return action == "*" || actionsMatching([]string{action}) == 0 }) {
+	if r.deny {
+		return r.actions != 0
+	}
+	if slices.ContainsFunc(named, func(action string) bool { return action == "*" || actionsMatching([]string{action})&^features == 0 }) {
 		r.note("Only its actions on buckets, objects and sessions come over. IAM's would reach all of keylease's users; grant them anew.")
 	}
+	r.actions &^= features
 	return r.actions != 0
 }
 

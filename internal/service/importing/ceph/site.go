@@ -42,8 +42,10 @@ type user struct {
 		ID          string `json:"id"`
 		Permissions string `json:"permissions"`
 	} `json:"subusers"`
-	SwiftKeys []struct{} `json:"swift_keys"`
-	Caps      []struct{} `json:"caps"`
+	SwiftKeys   []struct{}             `json:"swift_keys"`
+	Caps        []struct{}             `json:"caps"`
+	UserQuota   struct{ Enabled flag } `json:"user_quota"`
+	BucketQuota struct{ Enabled flag } `json:"bucket_quota"`
 
 	policies []document
 }

@@ -112,3 +112,30 @@ func TestASubusersPolicyStaysWithinItsLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestATenantsUserIsNamedOnlyByItsTenantsARN(t *testing.T) {
+	for principal, want := range map[string]bool{"arn:aws:iam::ten:user/ann": true, "arn:aws:iam:::user/ten$ann": false} {
+		site := oneBucket(true, `{"Effect":"Allow","Principal":{"AWS":"`+principal+`"},"Action":"s3:GetObject","Resource":"*"}`)
+		site.users = append(site.users, &user{ID: "ten$ann"})
+		if got := site.Plan("ceph").Buckets[0].Policy; got != "" != want {
+			t.Errorf("%s gives %q", principal, got)
+		}
+	}
+}
+
+func TestDeniesOfFeaturesComeOver(t *testing.T) {
+	const denial = `{"Effect":"Deny","Principal":"*","Action":"s3:DeleteBucketWebsite","Resource":"*"}`
+	site := oneBucket(true, denial)
+	site.users[0].policies, site.users[0].OpMask = []document{{"p", `{"Statement":` + denial + `}`}}, "read, delete"
+	plan := site.Plan("ceph")
+	request := policy.Request{Action: "s3:DeleteBucketWebsite", Resource: "arn:aws:s3:::data"}
+	if len(plan.Users[0].Inline) != 1 || decide(t, policy.Identity, plan.Users[0].Inline[0].Document, request) != policy.Deny {
+		t.Error("the user's Deny was lost")
+	}
+	if decide(t, policy.Bucket, plan.Buckets[0].Policy, request) != policy.Deny {
+		t.Error("the bucket's Deny was lost")
+	}
+	if decide(t, policy.Identity, plan.Policies[len(plan.Policies)-1].Document, request) != policy.Deny {
+		t.Error("the op mask lets it through")
+	}
+}

@@ -78,6 +78,8 @@ func (t *translator) noteLosses(u *user) {
 	note(len(u.Caps) > 0, "caps", "keylease does not serve RGW's admin API, and caps give no IAM rights here. Send such calls to RGW directly.")
 	note(len(u.SwiftKeys) > 0, "Swift keys", "keylease serves only S3. Send Swift clients to RGW directly.")
 	note(u.MaxBuckets > 0 && u.MaxBuckets != defaultMaxBuckets, "max_buckets", "keylease does not count buckets. A user who is at the limit can make none, and the others any number.")
+	note(bool(u.UserQuota.Enabled || u.BucketQuota.Enabled), "quotas", "RGW goes on applying them to the buckets that are there. "+
+		"A new bucket counts against keylease's user instead; link it to its owner on RGW.")
 	note(u.Type == "keystone" || u.Type == "ldap", "users of Keystone and LDAP", "RGW does not hold their secrets. Add the provider to keylease, and make each the owner of its buckets.")
 	note(u.tenant() != "" && !slices.ContainsFunc(t.roles[:min(len(t.roles), 1)], func(r *role) bool { return r.tenant() == u.tenant() }),
 		"roles and new buckets of tenants", "RGW shows a key only its own tenant's roles; make the others anew. A tenant's new buckets go to the backend that matches their names.")
