@@ -251,3 +251,14 @@ func TestAnotherInstallationIsNeitherServedNorWritten(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+func TestAMergedBucketPolicyStaysConfined(t *testing.T) {
+	put := func(words string, confined bool) change {
+		return func(tx *directory.Tx) {
+			directory.BucketPolicies.Put(tx, &directory.BucketPolicy{Bucket: "b", Document: rules(t, policy.Bucket, words), Confined: confined})
+		}
+	}
+	if stored := directory.BucketPolicies.Get(merged(t, true, put("Get", false), put("*", false), put("Put", true)), "b"); !stored.Confined {
+		t.Errorf("an owner's %s now counts as an operator's", stored.Document.Text())
+	}
+}

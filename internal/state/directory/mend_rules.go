@@ -54,6 +54,7 @@ func (m *mender) narrow(record any) {
 		}
 	case *parted[BucketPolicy]:
 		p.result = new(*cmp.Or(p.held, p.found))
+		p.result.Confined = p.result.Confined || p.found != nil && p.found.Confined
 		if p.result.Document = mergeDocuments(sidesOf(p, func(b *BucketPolicy) *Document { return b.Document })); p.result.Document == nil {
 			p.result = nil
 		}
