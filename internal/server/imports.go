@@ -10,6 +10,7 @@ func (s *wiring) importService(iam *iamops.Service) *importing.Service {
 	service := &importing.Service{
 		IAM: iam, NameProvider: s.keys.NameProvider,
 		ManagedKeys: cfg.ManagedKeys.Enabled, AllowAnonymous: cfg.AllowAnonymous, ListVisibleBuckets: cfg.S3.ListVisibleBuckets,
+		IgnoreACLGrants: cfg.S3.IgnoreACLGrants,
 	}
 	for i := range cfg.Backends {
 		service.StoreKeyIDs = append(service.StoreKeyIDs, cfg.Backends[i].AccessKeyID.Reveal())

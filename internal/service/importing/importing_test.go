@@ -150,6 +150,44 @@ func TestRepeatsBringOnlyTheDifference(t *testing.T) {
 	s.wantPut("eve", "new/x", "SignatureDoesNotMatch")
 }
 
+func TestALaterExportNarrowsAKeyThatWasChangedHere(t *testing.T) {
+	t.Parallel()
+	s, plan := start(t, ""), homes("ann", "bob")
+	s.bring(plan)
+	for _, id := range []string{"ann", "bob"} {
+		s.must(s.CallAdmin(s.Admin, http.MethodPost, "/keys/"+id+"/extend", map[string]any{"lifetime": "30d"}, nil))
+	}
+	plan.Keys[0].Disabled, plan.Keys[1].Policy = true, puts("bob/in/*")
+	if report := s.bring(plan); len(report.Changes) != 2 {
+		t.Errorf("%+v", report)
+	}
+	s.wantPut("ann", "ann/x", unknown)
+	s.wantPut("bob", "bob/x", denied)
+	s.wantPut("bob", "bob/in/x", "")
+
+	s.must(s.CallAdmin(s.Admin, http.MethodPost, "/keys/ann/enable", nil, nil))
+	if report := s.bring(plan); len(report.Changes) != 0 || directory.Keys.Get(s.view(), "bob").Expires.IsZero() {
+		t.Errorf("the same again undid work: %+v", report)
+	}
+	s.wantPut("ann", "ann/x", "")
+}
+
+func TestAUserWhoseUpdateIsRefusedStaysBound(t *testing.T) {
+	t.Parallel()
+	s, plan := start(t, ""), homes("ann", "bob")
+	plan.Buckets = []importing.Bucket{{Name: "data", Policy: servertest.Policy(fmt.Sprintf(
+		`{"Effect":"Deny","Principal":{"AWS":%q},"Action":"s3:PutObject","Resource":"arn:aws:s3:::data/ann/no"}`, importing.UserARN("ann")))}}
+	s.bring(plan)
+	plan.Users[0].Groups, plan.Users[1].Groups, plan.Keys[1].Disabled = []string{"absent"}, []string{"absent"}, true
+	s.wantLeftOut(s.bring(plan), "user ann", "depends on group absent")
+	s.wantPut("ann", "ann/x", "")
+	s.wantPut("ann", "ann/no", denied)
+	s.wantPut("bob", "bob/x", unknown)
+
+	s.bring(homes("ann", "bob"))
+	s.wantPut("bob", "bob/x", "")
+}
+
 func TestWhatWasHereStays(t *testing.T) {
 	t.Parallel()
 	s := start(t, "")
@@ -190,6 +228,7 @@ func TestWhatLacksADenyDoesNotCome(t *testing.T) {
 	report := s.bring(plan)
 	s.wantLeftOut(report, "user ann", "depends on group fenced")
 	s.wantLeftOut(report, "key gateway", "own key")
+	s.wantLeftOut(report, "the limit to one store", "every key")
 	s.wantLeftOut(report, "user nul\x00", "one line")
 	for id, code := range map[string]string{"ann": unknown, "bob": "", "gateway": unknown} {
 		s.wantPut(id, id+"/x", code)

@@ -18,6 +18,7 @@ func (r *run) bringKey(planned *Key) {
 		ref: ref{kindKey, planned.ID}, asked: asked, otherSecret: !r.holdsSecret(planned),
 		stored: func() any { return keyState(directory.Keys.Get(r.tx.View, planned.ID)) },
 		write:  func() error { return r.writeKey(planned) },
+		narrow: func() bool { return r.narrowKey(planned) },
 	}
 	if planned.User != "" {
 		it.affects = []string{ref{kindUser, planned.User}.String()}
@@ -71,7 +72,26 @@ func (r *run) writeKey(planned *Key) (err error) {
 	if earlier == nil {
 		return r.tx.AddKey(key, planned.Secret.String)
 	}
-	key.Created = earlier.Created
+	// A sign-in here knows the owner's groups better than an export does.
+	if key.Created = earlier.Created; earlier.Owner() == key.Owner() && !earlier.SignedIn.IsZero() {
+		key.Identity, key.SignedIn, key.GroupsAsOf = earlier.Identity, earlier.SignedIn, earlier.GroupsAsOf
+	}
 	r.tx.SetKeySecret(key, planned.Secret.String)
 	return nil
+}
+
+// narrowKey keeps a key that was rotated or extended here from outliving a suspension, or escaping a new Deny.
+func (r *run) narrowKey(planned *Key) (changed bool) {
+	if planned.Disabled && !directory.Keys.Get(r.tx.View, planned.ID).Disabled {
+		r.tx.SetKeyDisabled(planned.ID, true)
+		changed = true
+	}
+	key := directory.Keys.Edit(r.tx, planned.ID)
+	limit, err := r.parse(planned.Policy, policy.Identity)
+	if err != nil || key.Policy != nil && key.Policy.Text() == limit.Text() {
+		return changed
+	}
+	key.Ceilings = append(key.Ceilings, []*directory.Document{limit})
+	directory.Keys.Put(r.tx, key)
+	return true
 }

@@ -104,13 +104,14 @@ func (r *run) importedEntity(last *directory.Imported) *directory.Entity {
 }
 
 // withARNs puts real ARNs in place of the stand-ins. One for somebody who is not here gets a name that nobody can have.
+// One whose update was refused is still here, and so are its keys, which a Deny must go on binding.
 func (r *run) withARNs(text string) string {
 	return standIn.ReplaceAllStringFunc(text, func(quoted string) string {
 		parts := standIn.FindStringSubmatch(quoted)
 		kind, escaped := parts[1], parts[2]
 		oldName, _ := url.QueryUnescape(escaped)
 		entity, found := r.entities[ref{kind, oldName}]
-		if here, tried := r.usable[ref{kind, oldName}]; !found || tried && !here {
+		if here, tried := r.usable[ref{kind, oldName}]; !found || tried && !here && r.entityNamed(kind, entity.Name) == nil {
 			entity = directory.Entity{Name: "absent:" + escaped}
 		}
 		return fmt.Sprintf("%q", entityKinds[kind].ARN(r.tx.View, entity.Path, entity.Name))

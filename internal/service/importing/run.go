@@ -90,7 +90,9 @@ type item struct {
 	// stored returns the record in its place, or nil.
 	stored func() any
 	// write makes or changes the record, or else refuses and changes nothing.
-	write   func() error
+	write func() error
+	// narrow, if set, takes from a record that cannot be written what the plan takes, and reports whether that was anything.
+	narrow  func() bool
 	affects []string
 }
 
@@ -111,20 +113,39 @@ func (r *run) bring(it item) {
 		r.leaveOut(it, "keylease has one already, which stays as it is. To take the store's, delete that one and import again.")
 	case last != nil && stored == nil && !r.RestoreDeleted:
 		r.leaveOut(it, "It has been deleted here since it was imported; --restore-deleted brings it again.")
-	case stored != nil && last.Asked == asked && !it.otherSecret:
+	case stored != nil && last.Asked == asked && last.Narrowed == "" && !it.otherSecret:
 		r.usable[it.ref] = true
 		r.report.Unchanged++
 	case stored != nil && last.Stored != digest(stored):
 		r.usable[it.ref] = true
 		r.leaveOut(it, "It has been changed here since it was imported, and stays so. The export has it otherwise; change it by hand if need be.")
+		r.narrow(it, last, asked)
 	default:
 		if err := it.write(); err != nil {
 			r.leaveOut(it, apierr.From(err).Message)
+			r.narrow(it, last, asked)
 			return
 		}
 		r.usable[it.ref] = true
 		r.record(it, asked, stored == nil)
 	}
+}
+
+// narrow follows the store in taking access away, once for each change there.
+func (r *run) narrow(it item, last *directory.Imported, asked string) {
+	if it.narrow == nil || last == nil || last.Asked == asked || last.Narrowed == asked || it.stored() == nil {
+		return
+	}
+	untouched := last.Stored == digest(it.stored())
+	if !it.narrow() {
+		return
+	}
+	now := *last
+	if now.Narrowed = asked; untouched {
+		now.Stored = digest(it.stored())
+	}
+	directory.Imports.Put(r.tx, &now)
+	r.report.Changes = append(r.report.Changes, Change{Action: "update", Kind: it.kind, Name: it.oldName})
 }
 
 func (r *run) lastImport(of ref) *directory.Imported {
@@ -198,12 +219,20 @@ func (r *run) reportSettings() {
 	}{
 		{hasKeys && !r.ManagedKeys, Setting{"managed_keys.enabled", "Imported keys are refused without it."}},
 		{hasKeys && !r.ListVisibleBuckets, Setting{"s3.list_visible_buckets", "Keys see their own buckets in 'aws s3 ls', as they did."}},
+		{hasKeys && !r.IgnoreACLGrants, Setting{"s3.ignore_acl_grants", "Only if an application sends an ACL such as public-read, which is otherwise refused."}},
 		{r.public && !r.AllowAnonymous, Setting{"allow_anonymous", "Public buckets answer unsigned requests, as they did."}},
 	}
 	for _, setting := range wanted {
 		if setting.needed {
 			r.report.Settings = append(r.report.Settings, setting.Setting)
 		}
+	}
+	if len(r.StoreKeyIDs) > 1 {
+		r.report.LeftOut = slices.Insert(r.report.LeftOut, 0, Omission{
+			What: "the limit to one store", Affects: []string{"every key"},
+			Why: "This server has several backends, and policies and owners go by a bucket's name alone. A wildcard reaches the other stores' " +
+				"buckets too, and so does a name that is routed there; deny the imported users those buckets.",
+		})
 	}
 	if r.IAM.Decider.Outside != nil {
 		r.report.LeftOut = slices.Insert(r.report.LeftOut, 0, Omission{

@@ -30,10 +30,10 @@ type Service struct {
 	IAM *iamops.Service
 	// NameProvider is keys.Service's.
 	NameProvider func(*directory.View, *identity.Identity)
-	// StoreKeyIDs are those of the gateway's own keys, which no client may come to hold.
+	// StoreKeyIDs has the id of the gateway's own key for each backend, which no client may come to hold.
 	StoreKeyIDs []string
 	// The settings that imported keys and policies depend on.
-	ManagedKeys, AllowAnonymous, ListVisibleBuckets bool
+	ManagedKeys, AllowAnonymous, ListVisibleBuckets, IgnoreACLGrants bool
 }
 
 // Request is a plan to apply.

@@ -16,6 +16,8 @@ type Imported struct {
 	// Asked is a digest of what the last import asked for, and Stored of the record that it left. Neither covers a secret.
 	Asked  string `json:"asked"`
 	Stored string `json:"stored"`
+	// Narrowed is like Asked, for a later import that could only take access away.
+	Narrowed string `json:"narrowed,omitempty"`
 }
 
 // ImportedID is the id of an Imported. Neither a site nor a kind has a colon.
