@@ -3,7 +3,9 @@
 image:
   # Where you pushed the image that deploy/docker/Dockerfile builds.
   repository: keylease
-  tag: latest
+  tag: "latest"
+  pullPolicy: IfNotPresent
+  # Names of Secrets.
   pullSecrets: []
 
 replicas: 3
@@ -30,7 +32,8 @@ tls:
   adminHost: ""
 
 access:
-  # The text of an access file, which is applied after each upgrade: --set-file access.file=access.yaml
+  # The text of an access file, which is applied after each upgrade, but not at the first install:
+  # --set-file access.file=access.yaml
   file: ""
   # Also delete what the file leaves out.
   prune: false
@@ -44,6 +47,10 @@ clusterIssuer:
   # kubectl get --raw /.well-known/openid-configuration | jq -r .issuer
   issuer: https://kubernetes.default.svc.cluster.local
   audiences: [keylease]
+  # For an issuer with a public address, as on EKS, GKE and AKS, set these three to null.
+  jwks_uri: https://kubernetes.default.svc/openid/v1/jwks
+  ca_file: /var/run/secrets/kubernetes.io/serviceaccount/ca.crt
+  bearer_token_file: /var/run/secrets/kubernetes.io/serviceaccount/token
 
 # Each pod's data directory, which holds its audit trail.
 storage:
@@ -74,5 +81,14 @@ resources:
   requests: {cpu: 250m, memory: 256Mi}
   limits: {memory: 1Gi}
 
+# Keep this 20 seconds above settings.limits.drain_timeout.
+terminationGracePeriodSeconds: 45
+
+# Variables for ${VAR} in the settings, as in a container's env.
+env: []
+podAnnotations: {}
+serviceAccountAnnotations: {}
+priorityClassName: ""
+affinity: {}
 nodeSelector: {}
 tolerations: []

@@ -29,6 +29,8 @@ const (
 	withEverything = withAStore + `  limits: {per_identity: {requests_per_second: 1000000}}
   web_identity: {providers: [{name: sso, issuer: "https://sso.example.com", audiences: [keylease]}]}
 clusterIssuer: {enabled: true}
+image: {pullSecrets: [one, two]}
+podAnnotations: {mesh: "on"}
 serviceMonitor: {enabled: true, labels: {release: prometheus}}
 networkPolicy: {adminFrom: [{ipBlock: {cidr: 10.0.0.0/8}}]}
 `
@@ -96,7 +98,9 @@ func TestHelmChart(t *testing.T) {
 	})
 
 	helm.Fail(t, "add your S3 store", "template", "kl", chart)
-	helm.Fail(t, "replicaCount", "template", "kl", chart, "--values", harness.WriteFile(t, "typo.yaml", withAStore+"replicaCount: 1\n"))
+	for slip, message := range map[string]string{"replicaCount: 1": "replicaCount", "image: {tag: 1.10}": "want string", "  listen: {s3: ':9000'}": "are fixed"} {
+		helm.Fail(t, message, "template", "kl", chart, "--values", harness.WriteFile(t, "slip.yaml", withAStore+slip))
+	}
 }
 
 func wantSettingsToFitThePod(t *testing.T, objects map[string]manifest) {

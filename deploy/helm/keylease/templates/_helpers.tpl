@@ -30,13 +30,16 @@ securityContext:
   fsGroup: 65532
   fsGroupChangePolicy: OnRootMismatch
   seccompProfile: {type: RuntimeDefault}
-imagePullSecrets: {{ toJson .Values.image.pullSecrets }}
+imagePullSecrets: [{{ range .Values.image.pullSecrets }}{name: {{ quote . }}},{{ end }}]
+priorityClassName: {{ quote .Values.priorityClassName }}
+affinity: {{ toJson .Values.affinity }}
 nodeSelector: {{ toJson .Values.nodeSelector }}
 tolerations: {{ toJson .Values.tolerations }}
 {{- end }}
 
 {{- define "keylease.container" -}}
-image: {{ printf "%s:%v" .Values.image.repository .Values.image.tag | quote }}
+image: {{ printf "%s:%s" .Values.image.repository .Values.image.tag | quote }}
+imagePullPolicy: {{ .Values.image.pullPolicy }}
 resources: {{ toJson .Values.resources }}
 securityContext:
   allowPrivilegeEscalation: false

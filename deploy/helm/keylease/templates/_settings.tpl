@@ -11,20 +11,16 @@ kms: {file: /run/keylease/secrets/master.key, allow_readable_file: true}
 {{- end }}
 {{- end }}
 
-{{- define "keylease.clusterProvider" -}}
-{{ omit .Values.clusterIssuer "enabled" | toYaml }}
-jwks_uri: https://kubernetes.default.svc/openid/v1/jwks
-ca_file: /var/run/secrets/kubernetes.io/serviceaccount/ca.crt
-bearer_token_file: /var/run/secrets/kubernetes.io/serviceaccount/token
-{{- end }}
-
 {{- define "keylease.settings" -}}
 {{- if not .Values.settings.backends }}
 {{- fail "settings.backends is empty, and pods cannot share the built-in store; add your S3 store, as values.yaml shows" }}
 {{- end }}
+{{- if or .Values.settings.data_dir (dig "listen" "s3" "" .Values.settings) (dig "listen" "admin" "" .Values.settings) }}
+{{- fail "the pods' ports and data directory are fixed; remove listen.s3, listen.admin and data_dir from settings" }}
+{{- end }}
 {{- $settings := mergeOverwrite (include "keylease.neededSettings" . | fromYaml) (deepCopy .Values.settings) }}
 {{- if .Values.clusterIssuer.enabled }}
-{{- $providers := append (dig "web_identity" "providers" list $settings) (include "keylease.clusterProvider" . | fromYaml) }}
+{{- $providers := append (dig "web_identity" "providers" list $settings) (omit .Values.clusterIssuer "enabled") }}
 {{- $settings = mergeOverwrite $settings (dict "web_identity" (dict "enabled" true "providers" $providers)) }}
 {{- end }}
 {{- toYaml $settings }}

@@ -15,7 +15,7 @@ metadata:
   name: {{ .Release.Name }}-access
   labels: {{- include "keylease.labels" . | nindent 4 }}
   annotations:
-    helm.sh/hook: post-install,post-upgrade,post-rollback
+    helm.sh/hook: post-upgrade,post-rollback
     helm.sh/hook-delete-policy: before-hook-creation
 spec:
   backoffLimit: 3

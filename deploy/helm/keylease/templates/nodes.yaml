@@ -12,6 +12,7 @@ kind: ServiceAccount
 metadata:
   name: {{ .Release.Name | quote }}
   labels: {{- include "keylease.labels" . | nindent 4 }}
+  annotations: {{ toJson .Values.serviceAccountAnnotations }}
 ---
 apiVersion: apps/v1
 kind: StatefulSet
@@ -31,13 +32,15 @@ spec:
       annotations:
         # New settings restart the pods, one by one.
         checksum/settings: {{ include "keylease.settings" . | sha256sum | quote }}
+        {{- with .Values.podAnnotations }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
     spec:
       {{- include "keylease.pod" . | nindent 6 }}
       serviceAccountName: {{ .Release.Name | quote }}
       # The token only fetches the cluster's signing keys, and needs no role for that.
       automountServiceAccountToken: {{ .Values.clusterIssuer.enabled }}
-      # The pause below, then up to 25 seconds of draining.
-      terminationGracePeriodSeconds: 45
+      terminationGracePeriodSeconds: {{ .Values.terminationGracePeriodSeconds }}
       topologySpreadConstraints:
         - maxSkew: 1
           topologyKey: kubernetes.io/hostname
@@ -48,6 +51,7 @@ spec:
         - name: keylease
           {{- include "keylease.container" . | nindent 10 }}
           args: [serve, --json, --config, /etc/keylease/keylease.yaml]
+          env: {{ toJson .Values.env }}
           ports:
             - {name: s3, containerPort: 9878}
             - {name: admin, containerPort: 19878}
