@@ -26,7 +26,8 @@ func (a *app) importCephCommand() *cobra.Command {
 		Short: "Bring a Ceph RGW's users, keys, roles, bucket owners and policies",
 		Long: "Bring a Ceph RGW's users, keys, roles, bucket owners and policies. It changes nothing on RGW.\n" +
 			"The key's user needs the caps '" + ceph.Caps + "'.",
-		Args: arguments(),
+		Example: "  keylease import ceph --endpoint https://rgw.example.com --access-key-id READER --secret-file reader.secret --dry-run",
+		Args:    arguments(),
 		RunE: func(command *cobra.Command, _ []string) (err error) {
 			if endpoint == "" || client.AccessKeyID == "" || secretFile == "" {
 				return usagef("give --endpoint, --access-key-id and --secret-file")

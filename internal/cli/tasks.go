@@ -13,11 +13,10 @@ var tasks = []struct{ title, commands string }{
 	{"Manage access:", "apply export grant subject revoke bucket import policy"},
 	{"Answer questions:", "why who-can audit sessions review suggest"},
 	{"Run a server:", "serve check config backend backup restore admin store kms"},
-	{"About keylease:", "version completion help"},
+	{"About keylease:", "version completion"},
 }
 
 func groupByTask(root *cobra.Command) {
-	root.InitDefaultHelpCmd()
 	for _, task := range tasks {
 		root.AddGroup(&cobra.Group{ID: task.title, Title: task.title})
 		for _, command := range root.Commands() {
@@ -26,4 +25,5 @@ func groupByTask(root *cobra.Command) {
 			}
 		}
 	}
+	root.SetHelpCommandGroupID(tasks[len(tasks)-1].title)
 }

@@ -89,7 +89,13 @@ func refuseEmptyFlags(command *cobra.Command, _ []string) (err error) {
 // durationFlag is a duration that may count days.
 type durationFlag time.Duration
 
-func (d *durationFlag) String() string { return units.FormatDuration(time.Duration(*d)) }
+// String has no unit for zero, which the help would otherwise show as a default.
+func (d *durationFlag) String() string {
+	if *d == 0 {
+		return "0"
+	}
+	return units.FormatDuration(time.Duration(*d))
+}
 
 func (*durationFlag) Type() string { return "duration" }
 
