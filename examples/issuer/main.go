@@ -7,6 +7,7 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"encoding/json"
+	"flag"
 	"log"
 	"net"
 	"net/http"
@@ -28,6 +29,7 @@ type claims struct {
 }
 
 func main() {
+	flag.Parse()
 	log.SetFlags(0)
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {

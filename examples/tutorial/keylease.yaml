@@ -1,4 +1,5 @@
 managed_keys: {enabled: true}
+s3: {list_visible_buckets: true}
 web_identity:
   enabled: true
   allow_insecure_http: true
