@@ -65,9 +65,10 @@ type Archive struct {
 	key   ed25519.PrivateKey
 	spool *spool
 
-	packing sync.Mutex // guards last
+	packing sync.Mutex // guards last and earlier
 	chain   string
 	last    link
+	earlier []byte
 
 	shipping               chan struct{} // holds the one who ships
 	packFailed, shipFailed atomic.Bool
@@ -168,13 +169,20 @@ func (a *Archive) packSegment(segment string) error {
 		if last, ok := parseName(a.last.Name); ok {
 			name.number, name.packed = last.number+1, max(name.packed, last.packed)
 		}
-		file := body.sign(a.key, manifest{Bucket: a.Bucket, Name: name.String(), Node: a.Node, Events: body.events, Previous: a.last})
+		described := manifest{Bucket: a.Bucket, Name: name.String(), Node: a.Node, Events: body.events, Previous: a.last}
+		if name.endsRun() && len(body.index) <= maxIndexBesideRun {
+			described.Earlier = a.earlier
+		}
+		file := body.sign(a.key, described)
 		if err := atomicfile.Write(path, file); err != nil {
 			_ = os.Remove(path) // or the next try would take it for a part of the chain
 			return err
 		}
 		a.spool.used.Add(int64(len(file)))
-		a.last = linkTo(name.String(), file)
+		a.last, a.earlier = linkTo(name.String(), file), append(a.earlier, body.allNames[:]...)
+		if name.endsRun() {
+			a.earlier = nil
+		}
 	}
 	return a.spool.remove(segment)
 }

@@ -34,6 +34,7 @@ type site struct {
 	clock  directorytest.Clock
 	store  backend.Backend
 	down   atomic.Bool
+	reads  atomic.Int64
 	events int
 }
 
@@ -63,6 +64,9 @@ func newSite(t *testing.T) *site {
 func (s *site) Do(ctx context.Context, req *backend.Request) (*backend.Response, error) {
 	if s.down.Load() {
 		return nil, errors.New("the store is down")
+	}
+	if req.Operation == "GetObject" {
+		s.reads.Add(1)
 	}
 	return s.store.Do(ctx, req)
 }
@@ -330,5 +334,31 @@ func TestAScanFindsEveryMentionAndSkipsTheRest(t *testing.T) {
 		if times == 0 || found.Load() != int64(times) || read.Load() > int64(times+2)*(blockSize+1000) {
 			t.Errorf("%q: found %d of %d, in %d bytes", key, found.Load(), times, read.Load())
 		}
+	}
+}
+
+func TestAScanOpensFewOfAQuietNodesFiles(t *testing.T) {
+	s := newSite(t)
+	const files = 3*runLength + 2
+	for i := range files {
+		s.Keep(s.line(fmt.Sprint("k", i), s.Now()))
+		s.spool.seal(0, s.Now())
+		s.clock.Advance(time.Hour)
+		must(t, s.pack())
+	}
+	s.wantEachEventOnce()
+	fewest := int64(files)
+	for i := range files {
+		var found atomic.Int64
+		s.reads.Store(0)
+		must(t, s.Scan(t.Context(), Scan{Since: func() time.Time { return time.Time{} }, Key: fmt.Sprint("k", i), Lines: func(lines []byte) {
+			found.Add(int64(bytes.Count(lines, fmt.Appendf(nil, `data/k%d"`, i))))
+		}}))
+		if fewest = min(fewest, s.reads.Load()); found.Load() != 1 {
+			t.Errorf("the event of file %d was found %d times", i+1, found.Load())
+		}
+	}
+	if fewest > runLength {
+		t.Errorf("every scan opened %d files or more", fewest)
 	}
 }

@@ -55,6 +55,8 @@ type manifest struct {
 	Node     string `json:"node"`
 	Events   int    `json:"events"`
 	Previous link   `json:"previous,omitzero"`
+	// Earlier, in the last file of a run, has a filter for each of the run's other files.
+	Earlier []byte `json:"earlier,omitempty"`
 }
 
 // entry is a block's place in the index: its sizes, and the names that it may mention.
@@ -94,7 +96,7 @@ func parseHeader(start []byte) (h header, err error) {
 		return h, errNotOurs
 	}
 	described, index, _ := bytes.Cut(start[signedFrom:h.size], []byte{'\n'})
-	if json.Unmarshal(described, &h.manifest) != nil || len(index)%entrySize != 0 {
+	if json.Unmarshal(described, &h.manifest) != nil || len(index)%entrySize != 0 || len(h.Earlier)%filterSize != 0 {
 		return h, errNotOurs
 	}
 	for raw := range slices.Chunk(index, entrySize) {
@@ -120,6 +122,8 @@ var nameShape = regexp.MustCompile(`^date=(\d{4}-\d\d-\d\d)/(\d{1,12})-([A-Z2-7]
 func (n fileName) String() string {
 	return fmt.Sprintf("%s%s/%d-%s-%08d.json.gz", datePrefix, n.date, n.packed, n.chain, n.number)
 }
+
+func (n fileName) endsRun() bool { return n.number%runLength == 0 }
 
 func parseName(text string) (n fileName, ok bool) {
 	parts := nameShape.FindStringSubmatch(text)

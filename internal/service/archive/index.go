@@ -26,6 +26,10 @@ const (
 	filterProbes = 6
 	// compression gives up a little size for speed, since every event pays for it.
 	compression = 3
+	// runLength is how many files of a chain share an index, so that a search need not open each small file of a quiet node.
+	runLength = 32
+	// maxIndexBesideRun leaves room for that index in a header.
+	maxIndexBesideRun = 24 << 10
 )
 
 // filter is a Bloom filter of object keys and access key ids.
@@ -78,6 +82,8 @@ type body struct {
 	events   int
 	deflated bytes.Buffer
 	index    []byte
+	// allNames is the filters of all its blocks in one.
+	allNames filter
 
 	block      []byte
 	names      filter
@@ -95,6 +101,9 @@ func (b *body) endBlock(deflater *flate.Writer, last bool) {
 	}
 	b.index = entry{b.deflated.Len() - before, len(b.block), &b.names}.appendTo(b.index)
 	b.crc, b.total = crc32.Update(b.crc, crc32.IEEETable, b.block), b.total+uint32(len(b.block))
+	for i, bits := range b.names {
+		b.allNames[i] |= bits
+	}
 	b.block, b.names = b.block[:0], filter{}
 	if last {
 		b.deflated.Write(binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(nil, b.crc), b.total))

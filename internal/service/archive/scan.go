@@ -44,38 +44,66 @@ func (n fileName) newest() time.Time {
 	return time.Unix(min(n.packed, day.Add(units.Day).Unix()), 0)
 }
 
+func (s *Scan) wants(names *filter) bool {
+	mentions := func(name string) bool { return name == "" || names.probe(termOf(audit.Spell(name)), false) }
+	return mentions(s.Key) && mentions(s.AccessKeyID) || names.probe(anything, false)
+}
+
 // Scan reads the newest files first, and checks no signature.
 func (a *Archive) Scan(ctx context.Context, scan Scan) error {
-	type dated struct {
-		name   string
-		newest time.Time
-	}
-	var files []dated
-	err := a.list(ctx, datePrefix+dateOf(scan.Since()), func(key string) bool {
-		name, ok := parseName(key)
-		if ok && !scan.Until.IsZero() && name.date > dateOf(scan.Until) {
-			return false
-		}
-		if ok && !name.newest().Before(scan.Since()) {
-			files = append(files, dated{key, name.newest()})
-		}
-		return true
-	})
+	files, err := a.filesFor(ctx, &scan)
 	if err != nil {
 		return err
 	}
-	slices.SortFunc(files, func(a, b dated) int { return b.newest.Compare(a.newest) })
+	type run struct {
+		chain string
+		last  int64
+	}
+	var unwanted sync.Map // of a run, a bit for each file
 	return forEach(ctx, len(files), scan.Progress, func(ctx context.Context, r *reader, i int) error {
-		if files[i].newest.Before(scan.Since()) {
+		file := files[i]
+		place := (file.number + runLength - 1) % runLength
+		within := run{file.chain, file.number - place + runLength - 1}
+		if bits, known := unwanted.Load(within); known && bits.(uint64)>>place&1 == 1 || file.newest().Before(scan.Since()) {
 			return nil
 		}
-		err := a.scanFile(ctx, r, files[i].name, &scan)
+		earlier, err := a.scanFile(ctx, r, file.String(), &scan)
 		if errors.Is(err, errNotOurs) || errors.Is(err, errShort) || errors.Is(err, errAbsent) {
-			scan.Unreadable(files[i].name, err)
+			scan.Unreadable(file.String(), err)
 			return nil
+		}
+		if file.endsRun() {
+			var bits uint64
+			for place := range min(len(earlier)/filterSize, runLength-1) {
+				if !scan.wants((*filter)(earlier[place*filterSize:])) {
+					bits |= 1 << place
+				}
+			}
+			unwanted.Store(within, bits)
 		}
 		return err
 	})
+}
+
+// filesFor puts the ends of runs before all others, if they may rule some out.
+func (a *Archive) filesFor(ctx context.Context, scan *Scan) ([]fileName, error) {
+	var first, rest []fileName
+	err := a.list(ctx, datePrefix+dateOf(scan.Since()), func(key string) bool {
+		switch name, ok := parseName(key); {
+		case !ok, name.newest().Before(scan.Since()):
+		case !scan.Until.IsZero() && name.date > dateOf(scan.Until):
+			return false
+		case name.endsRun() && scan.Key+scan.AccessKeyID != "":
+			first = append(first, name)
+		default:
+			rest = append(rest, name)
+		}
+		return true
+	})
+	// The listing is by date, and then by time.
+	slices.Reverse(first)
+	slices.Reverse(rest)
+	return append(first, rest...), err
 }
 
 // reader is one goroutine's buffers.
@@ -109,19 +137,17 @@ func forEach(ctx context.Context, total int, progress Progress, visit func(conte
 	return group.Wait()
 }
 
-func (a *Archive) scanFile(ctx context.Context, r *reader, name string, scan *Scan) error {
+// scanFile returns the file's Earlier.
+func (a *Archive) scanFile(ctx context.Context, r *reader, name string, scan *Scan) ([]byte, error) {
 	if err := a.readStart(ctx, name, maxHeader, &r.start); err != nil {
-		return err
+		return nil, err
 	}
 	head, err := parseHeader(r.start.Bytes())
 	if err != nil {
-		return err
+		return nil, err
 	}
-	wanted := func(block entry) bool {
-		mentions := func(name string) bool { return name == "" || block.names.probe(termOf(audit.Spell(name)), false) }
-		return mentions(scan.Key) && mentions(scan.AccessKeyID) || block.names.probe(anything, false)
-	}
-	// Each run of wanted blocks is one request.
+	wanted := func(block entry) bool { return scan.wants(block.names) }
+	// Each row of wanted blocks is one request.
 	for at, blocks := head.size, head.blocks; len(blocks) > 0; {
 		count, length := 0, 0
 		for want := wanted(blocks[0]); count < len(blocks) && wanted(blocks[count]) == want; count++ {
@@ -129,12 +155,12 @@ func (a *Archive) scanFile(ctx context.Context, r *reader, name string, scan *Sc
 		}
 		if wanted(blocks[0]) {
 			if err := a.scanBlocks(ctx, r, name, at, length, blocks[:count], scan); err != nil {
-				return err
+				return nil, err
 			}
 		}
 		at, blocks = at+length, blocks[count:]
 	}
-	return nil
+	return head.Earlier, nil
 }
 
 func (a *Archive) scanBlocks(ctx context.Context, r *reader, name string, at, length int, blocks []entry, scan *Scan) (err error) {
