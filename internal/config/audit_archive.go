@@ -51,10 +51,13 @@ func (c *Config) checkArchiveStore(r *Report) {
 		r.Errorf(key, "no backend serves this bucket; add it to a backend's buckets")
 		return
 	}
-	for _, feature := range c.Backends[at].AllowFeatures {
-		if slices.Contains(writingFeatures, feature) {
-			r.Errorf(key, "with %s a caller could have backend %s write into the archive; remove it from allow_features, or use another store",
-				feature, c.Backends[at].Name)
+	// Several backends may be one store, each for some of its buckets.
+	for _, backend := range c.Backends {
+		for _, feature := range backend.AllowFeatures {
+			if backend.Endpoint == c.Backends[at].Endpoint && slices.Contains(writingFeatures, feature) {
+				r.Errorf(key, "with %s a caller could have backend %s write into the archive; remove it from allow_features, or use another store",
+					feature, backend.Name)
+			}
 		}
 	}
 }
