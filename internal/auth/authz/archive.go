@@ -6,11 +6,20 @@ import (
 	"strings"
 )
 
-const readArchive = "keylease:ReadAuditArchive"
+// ReadArchive is needed beside any action that reads the audit archive's bucket.
+const ReadArchive = "keylease:ReadAuditArchive"
 
 func changesS3(action string) bool {
 	name, isS3 := strings.CutPrefix(strings.ToLower(action), "s3:")
 	return isS3 && !strings.HasPrefix(name, "get") && !strings.HasPrefix(name, "list")
+}
+
+// alsoNeeded returns the further actions that an allowed request took.
+func (r *Request) alsoNeeded() []string {
+	if r.Bucket != "" && r.Principal.View.IsArchive(r.Bucket) {
+		return append(slices.Clip(r.Also), ReadArchive)
+	}
+	return r.Also
 }
 
 // guardArchive has the last word on a request that policy allows in the audit archive's bucket.
@@ -26,7 +35,7 @@ func (e *evaluation) guardArchive(ctx context.Context, allowed Decision) Decisio
 	supposed := e.supposed
 	e.req, e.supposed = &own, nil
 	defer func() { e.req, e.supposed = req, supposed }()
-	if further := e.decide(ctx, readArchive, Grant); !further.Allowed {
+	if further := e.decide(ctx, ReadArchive, Grant); !further.Allowed {
 		return further
 	}
 	return allowed

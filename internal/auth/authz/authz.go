@@ -72,7 +72,7 @@ type Request struct {
 	// OpensConsole says that the session is a console's, which operators need while an outside authorizer is down.
 	OpensConsole bool
 
-	// imagined is set only by Imagine.
+	// imagined is set only by Imagine and Replay.
 	imagined *imagined
 }
 
@@ -137,7 +137,7 @@ func (d *Decider) Decide(ctx context.Context, req *Request) error {
 		return err
 	}
 
-	event.Also, event.Shelf = req.Also, req.shelf()
+	event.Also, event.Shelf = req.alsoNeeded(), req.shelf()
 	req.Call.number(event)
 	// Credentials and changes are given only once they are on record. S3 never waits for the trail,
 	// and a failing trail must not keep a leaked credential alive.

@@ -15,7 +15,8 @@ func TestEveryActionOfOursIsClassed(t *testing.T) {
 		"ListAccess": reads, "ListSessions": reads, "ReadAuditArchive": reads, "SearchAudit": reads, "VerifyAudit": reads,
 		"Apply": changes, "CreateKey": changes, "EnableKey": changes, "ImportKey": changes, "RotateKMS": changes,
 		"RotateKey": changes, "UnblockSubject": changes, "UnlockBucket": changes,
-		"ExtendKey": changes, "ImportSite": changes,
+		"ExtendKey": changes, "ImportSite": changes, "SetBucketOwner": changes,
+		"GetBucketOwner": reads, "ListBucketOwners": reads, "GetUsage": reads, "SimulateImpact": reads, "Suggest": reads,
 		"ListShares": reads, "CreateShare": changes, "RevokeShare": takesAway,
 		"BlockSubject": takesAway, "DeleteKey": takesAway, "DisableKey": takesAway, "RevokeSession": takesAway,
 	}

@@ -38,8 +38,8 @@ type held struct {
 	mu      sync.Mutex
 	trail   *audit.Trail // nil unless events are being held
 	timer   *time.Timer
-	events  []*audit.Event
-	room    [1]*audit.Event
+	events  []audit.Event // copies, since observers keep the originals
+	room    [1]audit.Event
 	overdue bool
 }
 
@@ -55,9 +55,9 @@ func (h *held) hold(event *audit.Event) bool {
 	if h.trail == nil || len(h.events) == maxHeld || h.overdue && event.Outcome != audit.Allowed {
 		return false
 	}
-	h.events = append(h.events, event)
+	h.events = append(h.events, *event)
 	if h.overdue {
-		h.recordRunning(event)
+		h.recordRunning(*event)
 	} else if h.timer == nil {
 		h.timer = time.AfterFunc(shortRequest, h.recordSoFar)
 	}
@@ -74,16 +74,15 @@ func (h *held) recordSoFar() {
 			h.recordRunning(event)
 			allowed = append(allowed, event)
 		} else {
-			h.trail.Record(event)
+			h.trail.Record(&event)
 		}
 	}
 	h.events, h.overdue = allowed, true
 }
 
-func (h *held) recordRunning(event *audit.Event) {
-	running := *event
-	running.Running = true
-	h.trail.Record(&running)
+func (h *held) recordRunning(event audit.Event) {
+	event.Running = true
+	h.trail.Record(&event)
 }
 
 // End records the call's events with its ending. Only the first End of a call counts.
@@ -95,8 +94,8 @@ func (d *Decider) End(call *Call, end *Ending) {
 		h.timer.Stop()
 	}
 	took := max(d.Now().Sub(call.Time).Microseconds(), 1)
-	for i, decided := range h.events {
-		event := *decided // observers may still be reading the original
+	for i := range h.events {
+		event := &h.events[i]
 		event.Status, event.Microseconds, event.CutShort = end.Status, took, end.CutShort
 		if i == 0 {
 			event.BytesIn, event.BytesOut = end.BytesIn, end.BytesOut
@@ -109,7 +108,7 @@ func (d *Decider) End(call *Call, end *Ending) {
 			}
 			event.VersionID = cmp.Or(event.VersionID, clip(answered, maxTextLength))
 		}
-		h.trail.Record(&event)
+		h.trail.Record(event)
 	}
 	h.trail, h.events = nil, nil
 }

@@ -9,7 +9,10 @@ import (
 // grounds returns what it takes to decide the request again, beyond the fields of its event.
 func (r *Request) grounds() audit.Grounds {
 	caller := r.Principal
-	g := audit.Grounds{Session: caller.Session, Identity: caller.Identity, Secure: r.Call.Secure, Ungranted: r.Need != Grant, Open: r.Need == Nothing}
+	g := audit.Grounds{
+		Session: caller.Session, Identity: caller.Identity,
+		Secure: r.Call.Secure, Everywhere: r.Everywhere, Ungranted: r.Need != Grant, Open: r.Need == Nothing,
+	}
 	if caller.User != nil {
 		g.UserID = caller.User.ID
 	}

@@ -35,40 +35,55 @@ func (c Condition) String() string {
 	return fmt.Sprintf("%s %s (%s, line %d)", word, strings.Join(c.Tests, " and "), c.Policy, c.Statement.Line)
 }
 
-// imagined is the context of a request of which some condition keys are left open.
+// Recollection gives a condition key of a request that is not being made. derived has the keys that follow from the request as it is stated.
+type Recollection func(key string, derived policy.Context) policy.Value
+
+// imagined is the context of such a request.
 type imagined struct {
-	real    policy.Context
-	isOpen  func(key string) bool
+	keys    Recollection
+	derived policy.Context
+	// hopeful takes each unknown key to be whatever helps the caller.
 	hopeful bool
+	// past says that an outside authorizer has allowed it before, and is not asked again.
+	past bool
 	// doubted says that a policy has read a key that may have another value.
 	doubted bool
 }
 
 func (i *imagined) Lookup(key string) policy.Value {
-	// The question is about now, but an answer that time will change is not certain.
-	isTime := key == "aws:currenttime" || key == "aws:epochtime"
-	value := policy.Unknown()
-	if isTime && i.hopeful || !isTime && !i.isOpen(key) {
-		value = i.real.Lookup(key)
-	}
-	i.doubted = i.doubted || isTime || value.IsUnknown()
+	value := i.keys(key, i.derived)
+	i.doubted = i.doubted || isTime(key) || value.IsUnknown()
 	return value
 }
 
+func isTime(key string) bool { return key == "aws:currenttime" || key == "aws:epochtime" }
+
 // enter makes the evaluation's policies read i.
 func (i *imagined) enter(e *evaluation) {
-	i.real, e.query.Context, e.query.Hopeful = e, i, i.hopeful
+	i.derived, e.query.Context, e.query.Hopeful = e, i, i.hopeful
+	if i.past && e.outside != nil {
+		e.outside = allowingAsBefore{}
+	}
+}
+
+// leavingOpen knows the time only at best: the question is about now, but an answer that time will change is not certain.
+func leavingOpen(isOpen func(key string) bool, hopeful bool, derived policy.Context) *imagined {
+	return &imagined{hopeful: hopeful, derived: derived, keys: func(key string, derived policy.Context) policy.Value {
+		if isTime(key) && hopeful || !isTime(key) && !isOpen(key) {
+			return derived.Lookup(key)
+		}
+		return policy.Unknown()
+	}}
 }
 
 // Imagine is Evaluate for a request whose open condition keys could have any value. Nothing may be done on its word.
 func (d *Decider) Imagine(ctx context.Context, req Request, isOpen func(key string) bool) (Possibility, error) {
-	hoped := &imagined{isOpen: isOpen, hopeful: true}
-	req.imagined = hoped
+	req.imagined = leavingOpen(isOpen, true, nil)
 	atBest, err := d.Evaluate(ctx, &req)
-	if err != nil || !atBest.Allowed || !hoped.doubted {
+	if err != nil || !atBest.Allowed || !req.imagined.doubted {
 		return Possibility{Decision: atBest}, err
 	}
-	req.imagined = &imagined{isOpen: isOpen}
+	req.imagined = leavingOpen(isOpen, false, nil)
 	if atWorst, err := d.Evaluate(ctx, &req); err != nil || atWorst.Allowed {
 		return Possibility{Decision: atWorst}, err
 	}
@@ -77,9 +92,9 @@ func (d *Decider) Imagine(ctx context.Context, req Request, isOpen func(key stri
 
 func (d *Decider) conditions(req *Request, isOpen func(key string) bool) (all []Condition) {
 	e, caller := &evaluation{req: req, region: d.Region}, req.Principal
-	worst := policy.Request{Action: req.Action, Resource: req.Resource, Principal: &caller.Names, Context: &imagined{real: e, isOpen: isOpen}}
+	worst := policy.Request{Action: req.Action, Resource: req.Resource, Principal: &caller.Names, Context: leavingOpen(isOpen, false, e)}
 	best := worst
-	best.Context, best.Hopeful = &imagined{real: e, isOpen: isOpen, hopeful: true}, true
+	best.Context, best.Hopeful = leavingOpen(isOpen, true, e), true
 	e.query = best
 
 	// add takes layers of which one must allow. Their Denies count even if no Allow is needed.

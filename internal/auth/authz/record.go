@@ -189,6 +189,7 @@ func (d *Decider) observe(call *Call, event *audit.Event) {
 		d.Log.Debug("request "+string(event.Outcome), "request_id", event.RequestID, "principal", event.Principal,
 			"action", event.Action, "resource", event.Resource, "reason", event.Reason)
 	}
+	event.Grounds = audit.Grounds{} // whoever keeps the event must not keep the session, and its secret, alive
 	for _, observer := range d.Observers {
 		observer(event)
 	}

@@ -2,6 +2,7 @@ package authz
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/keylease/keylease/internal/auth/authn"
@@ -12,8 +13,13 @@ import (
 // context is all that conditions see, resourcePolicies stand in for a bucket's, and no outside
 // authorizer is asked.
 func Simulate(ctx context.Context, caller *authn.Principal, query policy.Request, resourcePolicies []authn.NamedPolicy) Decision {
-	e := &evaluation{req: &Request{Principal: caller}, query: query, supposed: resourcePolicies}
-	return e.decide(ctx, query.Action, Grant)
+	e := &evaluation{req: &Request{Principal: caller, Action: query.Action}, query: query, supposed: resourcePolicies}
+	decision := e.decide(ctx, query.Action, Grant)
+	path, isS3 := strings.CutPrefix(query.Resource, bucketARN)
+	if bucket, _, _ := strings.Cut(path, "/"); decision.Allowed && isS3 && caller.View != nil && caller.View.IsArchive(bucket) {
+		return e.guardArchive(ctx, decision)
+	}
+	return decision
 }
 
 // StandingKey is CallerKey with the keys that the directory and a caller's provider give a request on a bucket.

@@ -88,10 +88,7 @@ func (j *Journal) Observe(event *audit.Event) {
 	j.tally.count(event)
 	switch {
 	case event.Outcome != audit.Allowed:
-		// The queue's budget counts an event's texts, so it must not keep the caller's session alive.
-		queued := *event
-		queued.Grounds = audit.Grounds{}
-		if who := callerOf(event); j.queue.add(who, &queued) {
+		if who := callerOf(event); j.queue.add(who, event) {
 			j.wakeWriter()
 		} else if !event.AfterFailure {
 			j.losses.add(who.name, 1)

@@ -65,7 +65,7 @@ func TestWhatIsUnusedIsListed(t *testing.T) {
 	if diff := cmp.Diff(want, lines); diff != "" || review.Use.Notes != nil {
 		t.Error(diff, review.Use.Notes)
 	}
-	if _, lines := f.unused(""); strings.Join(lines, "\n") != strings.ReplaceAll(strings.Join(want, "\n"), "low ", "info ") {
+	if _, lines := f.unused(""); strings.Join(lines, "\n") != strings.ReplaceAll(strings.Join(want, "\n"), "low unused-", "info unused-") {
 		t.Errorf("with no time given: %q", lines)
 	}
 	servertest.WantCode(t, f.CallAdmin(f.Admin, http.MethodGet, "/review?unused_for=soon", nil, &review), "ValidationError")

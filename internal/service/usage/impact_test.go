@@ -189,3 +189,12 @@ func TestUseIsShownByFolderAndOutlastsARestart(t *testing.T) {
 		}
 	}
 }
+
+func TestImpactOnWhatADenyAnywhereStops(t *testing.T) {
+	f := start(t)
+	const revoke = `{"Effect":"Allow","Action":"keylease:RevokeSession","Resource":"*"}`
+	err := f.CallAdmin(f.AddUser("alice", revoke), http.MethodPost, "/revocations", wire.RevokeRequest{AccessKeyID: f.Assume(f.Admin, f.AddRole("job", trustRoot, allowAll), "").AccessKeyID}, nil)
+	servertest.WantCode(t, err, "")
+	f.wantImpact(aliceWith(revoke+`,{"Effect":"Deny","Action":"keylease:RevokeSession","Resource":"arn:aws:iam::000000000000:user/admin"}`),
+		"alice keylease:RevokeSession * 1")
+}

@@ -77,10 +77,12 @@ const (
 	// ExistenceCheck is HeadBucket, or a request that was denied but told whether its name exists.
 	ExistenceCheck
 	Listing
-	// The rest describe a Listing: it had no prefix, not even an empty one; its delimiter was "/"; or some other.
+	// These three describe a Listing: it had no prefix, not even an empty one; its delimiter was "/"; or some other.
 	NoPrefix
 	ByFolder
 	OtherDelimiter
+	// Everywhere is stopped by a Deny on any one resource.
+	Everywhere
 )
 
 // Is reports whether the request had any of the facts.

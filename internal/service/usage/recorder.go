@@ -118,9 +118,8 @@ func (r *Recorder) count(e *audit.Event) {
 	if (e.Outcome == audit.Allowed || isSoftened(e)) && !g.Open {
 		access := accessOf(e)
 		p.count(access, e)
-		for _, access.Action = range e.Also {
-			access.Way &^= Ungranted
-			p.count(access, e)
+		for _, action := range e.Also {
+			p.count(Access{Action: action, Name: e.Resource, Way: access.Way & (Secure | SignIn | Copy | Everywhere)}, e)
 		}
 	}
 	r.bytes += p.size()
@@ -140,6 +139,7 @@ func accessOf(e *audit.Event) Access {
 		}
 	}
 	mark(Secure, g.Secure)
+	mark(Everywhere, g.Everywhere)
 	mark(Ungranted, g.Ungranted)
 	mark(SignIn, isSignIn(e) && !g.Ungranted)
 	mark(Copy, e.Operation == "CopyObject")

@@ -72,7 +72,7 @@ func (a *Actor) Request(t Trial) *authz.Request {
 	service, _, _ := strings.Cut(t.Action, ":")
 	req := &authz.Request{
 		Call:      &authz.Call{Time: a.reading.call.Time, Service: service, Source: source, Secure: t.Is(Secure)},
-		Principal: a.Principal, Action: t.Action, Resource: t.Name,
+		Principal: a.Principal, Action: t.Action, Resource: t.Name, Everywhere: t.Is(Everywhere),
 	}
 	if req.Bucket, req.Key = SplitS3(t.Name); t.Is(Listing) {
 		req.Resource, req.Key = s3ARN+req.Bucket, ""
@@ -93,7 +93,7 @@ func (a *Actor) Request(t Trial) *authz.Request {
 func (a *Actor) Query(t Trial) *policy.Request {
 	req := a.Request(t)
 	keys := a.reading.service.Decider.ReplayKeys(req, func(key string, derived policy.Context) policy.Value { return a.recall(t, key, derived) })
-	return &policy.Request{Action: req.Action, Resource: req.Resource, Principal: &req.Principal.Names, Context: keys}
+	return &policy.Request{Action: req.Action, Resource: req.Resource, Everywhere: req.Everywhere, Principal: &req.Principal.Names, Context: keys}
 }
 
 // recall returns a condition key of a trial, or policy.Unknown.
@@ -163,12 +163,12 @@ func (a *Actor) Judge(ctx context.Context, t Trial) (v Verdict, err error) {
 		}
 		return value
 	}
-	if v.Decision, err = decider.Replay(ctx, req, keys, true); err != nil || !v.Decision.Allowed {
+	if v.Decision, err = decider.Replay(ctx, *req, keys, true); err != nil || !v.Decision.Allowed {
 		return v, err
 	}
 	if v.Answer = Yes; v.Unknown != nil {
 		var atWorst authz.Decision
-		if atWorst, err = decider.Replay(ctx, req, keys, false); !atWorst.Allowed {
+		if atWorst, err = decider.Replay(ctx, *req, keys, false); !atWorst.Allowed {
 			v.Answer = Maybe
 		}
 	}

@@ -13,6 +13,8 @@ type Grounds struct {
 	Session       *session.Session
 
 	Secure bool
+	// Everywhere says that a Deny on any one resource would have applied.
+	Everywhere bool
 	// Ungranted says that the action needed no Allow, and Open that not even a Deny could stop it.
 	Ungranted, Open bool
 
