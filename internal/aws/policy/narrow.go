@@ -152,6 +152,13 @@ func (n *narrowing) withinResources(d draft, s *Statement, allows []*Statement) 
 	if !s.notResource {
 		return n.meetAll(d, d.resource, n.templatesOf(s), example, func(d *draft, tp template) { d.resource = tp })
 	}
+	if n.head == "" {
+		for i := range s.resources {
+			if p := &s.resources[i]; n.mayActOn(p) {
+				d.exceptions = append(slices.Clip(d.exceptions), Rule{Effect: Deny, Action: n.Example.Action, Resource: p.String()})
+			}
+		}
+	}
 	exceptions := slices.DeleteFunc(n.templatesOf(s), func(tp template) bool { return !tp.mayMeet(d.resource) })
 	for i := range s.resources {
 		d.tests = slices.Concat(d.tests, presenceOf(s.resources[i].resource.template()))
@@ -179,6 +186,12 @@ func (n *narrowing) withinResources(d draft, s *Statement, allows []*Statement) 
 		}
 	}
 	return n.meetAll(d, d.resource, []template{template{}.plus(n.query.resource.Resource)}, example, func(d *draft, tp template) { d.resource = tp })
+}
+
+// mayActOn is for a wish for "*", whose Allow also covers each single resource that the action can be taken on.
+func (n *narrowing) mayActOn(p *arnPattern) bool {
+	action, _ := vocabulary.FindAction(n.Example.Action)
+	return p.mayBe(action.Service) || (action.OnUser || action.OnSubject) && p.mayBe("iam") || (action.OnBucket || action.OnObject) && p.mayBe("s3")
 }
 
 // presenceOf holds an Allow to the rule that an exception which cannot be worked out does not widen it.
@@ -272,7 +285,7 @@ func (n *narrowing) denies(d draft, statements []*Statement) (rules []Rule) {
 			switch p := &s.resources[i]; {
 			case s.notResource:
 				rule.NotResource = append(rule.NotResource, p.String())
-			case p.everything || n.head != "" && p.mayBe(n.query.resource.Service) && p.resource.template().mayMeet(d.resource):
+			case p.everything, n.head == "" && n.mayActOn(p), n.head != "" && p.mayBe(n.query.resource.Service) && p.resource.template().mayMeet(d.resource):
 				rules = append(rules, Rule{Effect: Deny, Action: rule.Action, Resource: p.String(), Tests: rule.Tests})
 			}
 		}

@@ -97,6 +97,9 @@ func (w *writer) gather(ctx context.Context, view *directory.View, record *usage
 			return l.Layer == authn.SessionLayer || l.Layer == authn.KeyLayer && !w.forKey
 		})
 	})
+	if !w.forKey && (w.outside || directory.BucketPolicies.Len(view)+directory.Roles.Len(view) > 0) {
+		w.noteDenies(actor.Policies)
+	}
 	for _, u := range record.Uses {
 		if u.Is(usage.Ungranted | usage.SignIn) {
 			continue
@@ -116,6 +119,15 @@ func (w *writer) gather(ctx context.Context, view *directory.View, record *usage
 		}
 	}
 	return ctx.Err()
+}
+
+// noteDenies is for a caller to whom something else may grant rights. The suggestion has only the Denies that bear on its own Allows.
+func (w *writer) noteDenies(policies []authn.NamedPolicy) {
+	for _, named := range policies {
+		if slices.ContainsFunc(named.Policy.Statements(), func(s *policy.Statement) bool { return s.Effect == policy.Deny }) {
+			w.Notef("Keep the Deny statements of %s: they also hold back what buckets, roles or an outside authorizer grant.", named.Name)
+		}
+	}
 }
 
 // judge returns the best answer for a use's trials.

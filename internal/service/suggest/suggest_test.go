@@ -224,3 +224,28 @@ func TestAWildcardsConditionsAreNotShedByNamingAnAction(t *testing.T) {
 		t.Errorf("%+v", got)
 	}
 }
+
+func TestAUseOnEveryResourceKeepsItsExceptions(t *testing.T) {
+	f := start(t)
+	const admin = `"arn:aws:iam::000000000000:user/admin"`
+	for name, statements := range map[string]string{
+		"denied":   `{"Effect":"Allow","Action":"keylease:ListKeys","Resource":"*"},{"Effect":"Deny","Action":"keylease:*","Resource":` + admin + `}`,
+		"excepted": `{"Effect":"Allow","Action":"keylease:ListKeys","NotResource":` + admin + `}`,
+	} {
+		caller := f.AddUser(name, statements)
+		servertest.WantCode(t, f.CallAdmin(caller, http.MethodGet, "/keys", nil, nil), "")
+		f.install(name, f.suggest("user="+name).Policy)
+		servertest.WantCode(t, f.CallAdmin(caller, http.MethodGet, "/keys", nil, nil), "")
+		servertest.WantCode(t, f.CallAdmin(caller, http.MethodGet, "/keys?user=admin", nil, nil), "AccessDenied")
+	}
+}
+
+func TestDeniesThatHoldBackOthersGrantsAreNotDroppedSilently(t *testing.T) {
+	f := start(t)
+	f.want(f.AddUser("ann", allowAll+`,{"Effect":"Deny","Action":"s3:*","Resource":"arn:aws:s3:::data/secret/*"}`), true, "head a")
+	_, err := f.S3(f.Admin).PutBucketPolicy(t.Context(), &s3.PutBucketPolicyInput{Bucket: aws.String("data"), Policy: aws.String(servertest.Policy(
+		`{"Effect":"Allow","Principal":{"AWS":"arn:aws:iam::000000000000:user/ann"},"Action":"s3:GetObject","Resource":"arn:aws:s3:::data/*"}`))})
+	if notes := f.suggest("user=ann").Notes; err != nil || !strings.Contains(fmt.Sprint(notes), "Keep the Deny statements") {
+		t.Error(notes, err)
+	}
+}
