@@ -278,3 +278,32 @@ func TestSessionsAreThoseThatWouldBeAccepted(t *testing.T) {
 	s.must(s.Directory().EndAllSessions(t.Context()))
 	wantLive("")
 }
+
+func TestSuggestionsAndTheSimulatorKnowTheArchivesGuard(t *testing.T) {
+	s := start(t, archived)
+	name := s.firstFile()
+	read := func(caller aws.Credentials, code string) {
+		s.want(code, caller, "GET /audit?prefix=date", "")
+		_, err := s.S3(caller).GetObject(t.Context(), &s3.GetObjectInput{Bucket: aws.String("audit"), Key: &name})
+		servertest.WantCode(t, err, code)
+	}
+	read(s.AddUser("buckets", `{"Effect":"Allow","Action":"*","Resource":"arn:aws:s3:::*"}`), "AccessDenied")
+	read(s.AddUser("reader", allowS3+`,{"Effect":"Allow","Action":"keylease:ReadAuditArchive","Resource":"*"}`), "")
+	var suggestion wire.Suggestion
+	s.must(s.CallAdmin(s.Admin, http.MethodGet, "/suggestion?user=reader", nil, &suggestion))
+	successor := s.AddUser("successor", `{"Effect":"Allow","Action":"iam:GetUser","Resource":"*"}`)
+	_, err := s.IAM(s.Admin).PutUserPolicy(t.Context(), &iam.PutUserPolicyInput{UserName: new("successor"), PolicyName: new("p"), PolicyDocument: &suggestion.Policy})
+	s.must(err)
+	read(successor, "")
+
+	for asked, want := range map[[2]string]bool{
+		{"admin", "s3:DeleteObject"}: false, {"buckets", "s3:GetObject"}: false, {"reader", "s3:GetObject"}: true,
+	} {
+		out, err := s.IAM(s.Admin).SimulatePrincipalPolicy(t.Context(), &iam.SimulatePrincipalPolicyInput{
+			PolicySourceArn: new("arn:aws:iam::000000000000:user/" + asked[0]), ActionNames: asked[1:], ResourceArns: []string{"arn:aws:s3:::audit/k"},
+		})
+		if s.must(err); (out.EvaluationResults[0].EvalDecision == "allowed") != want {
+			t.Errorf("%s: the simulator says %s", asked, out.EvaluationResults[0].EvalDecision)
+		}
+	}
+}

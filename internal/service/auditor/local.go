@@ -17,7 +17,7 @@ import (
 	"github.com/keylease/keylease/internal/state/audit"
 )
 
-// localAnswer is what a node with no archive has found in its own files.
+// localAnswer is what a node has found in its own files.
 type localAnswer struct {
 	Lines string
 	More  bool
@@ -32,10 +32,10 @@ func (c *collector) merge(local localAnswer) {
 	}
 }
 
-// answerSearch leaves the search to whoever asked, if this node has an archive to ship to.
+// answerSearch leaves the search to whoever asked, if this node ships to the archive that it will read.
 func (n *Node) answerSearch(ctx context.Context, asked string) (string, error) {
 	var q question
-	if err := errors.Join(json.Unmarshal([]byte(asked), &q), n.ship(ctx)); err != nil || n.Archive != nil {
+	if err := errors.Join(json.Unmarshal([]byte(asked), &q), n.ship(ctx)); err != nil || n.Archive != nil && n.Archive.Bucket == q.Archive {
 		return "", err
 	}
 	c := newCollector(q)

@@ -16,6 +16,8 @@ const s3Prefix = "arn:aws:s3:::"
 type question struct {
 	Query
 	Caller who
+	// Archive is the bucket that whoever asks will read, if any.
+	Archive string
 }
 
 // sieve tells from a line's text that it cannot match. Decoding is a hundred times slower.
@@ -33,6 +35,9 @@ func (q *question) sieve() sieve {
 	}
 	if action, known := vocabulary.FindAction(q.Action); known {
 		_, name, _ := strings.Cut(action.Name, ":")
+		if _, rest, _ := strings.Cut(name, "Object"); rest != "" {
+			name = rest // "Version" may stand between them
+		}
 		s.action = []byte(name)
 	}
 	return s

@@ -3,12 +3,18 @@ package auditor
 import (
 	"encoding/csv"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/keylease/keylease/internal/service/archive"
 	"github.com/keylease/keylease/internal/state/audit"
 	"github.com/keylease/keylease/internal/state/directory/directorytest"
 )
@@ -72,5 +78,32 @@ func TestOneOwnersFloodHidesNobodyElsesSessions(t *testing.T) {
 	}
 	if listed != flood || !l.hasRoom("alice", now) || !l.hasRoom("flooder0", now.Add(time.Hour)) {
 		t.Errorf("%d were listed", listed)
+	}
+}
+
+func TestAnActionFindsItsFormForVersions(t *testing.T) {
+	for asked, taken := range map[string]string{"s3:DeleteObject": "s3:DeleteObjectVersion", "s3:PutObjectTagging": "s3:PutObjectVersionTagging"} {
+		c := newCollector(question{Query: Query{Limit: 10, Action: asked}})
+		line, _ := json.Marshal(audit.Event{Time: time.Now().UTC(), Service: "s3", Action: taken})
+		if c.take(append(line, '\n')); len(c.found().Events) != 1 {
+			t.Errorf("%s does not find %s", asked, taken)
+		}
+	}
+}
+
+func TestANodeSearchesItsOwnFilesUnlessItsArchiveWillBeRead(t *testing.T) {
+	log, dir := slog.New(slog.DiscardHandler), t.TempDir()
+	kept, err := archive.Open(t.Context(), archive.Config{Bucket: "audit", Dir: t.TempDir(), Log: log, Now: time.Now, Directory: directorytest.Open(t, dir, time.Now)})
+	n := &Node{Trail: audit.NewTrail(io.Discard, log), Archive: kept, TrailFile: filepath.Join(dir, "audit.log"), HistoryDir: t.TempDir()}
+	defer n.Trail.Close()
+	line, _ := json.Marshal(audit.Event{Time: time.Now().UTC(), RequestID: "mine"})
+	if err := errors.Join(err, os.WriteFile(n.TrailFile, append(line, '\n'), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	for bucket, want := range map[string]bool{"audit": false, "other": true, "": true} {
+		asked, _ := json.Marshal(question{Query: Query{Limit: 10}, Archive: bucket})
+		if answer, err := n.answerSearch(t.Context(), string(asked)); err != nil || strings.Contains(answer, "mine") != want {
+			t.Errorf("to one who reads %q it answers %q, %v", bucket, answer, err)
+		}
 	}
 }

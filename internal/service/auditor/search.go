@@ -77,7 +77,7 @@ func (q *Query) String() string {
 	return strings.Join(parts, ", ")
 }
 
-// Search reads the archive, and the files of each node that has none. It needs keylease:SearchAudit. progress may be nil.
+// Search reads the archive, and the files of each node that does not ship there. It needs keylease:SearchAudit. progress may be nil.
 func (s *Service) Search(ctx context.Context, call *authz.Call, caller *authn.Principal, q Query, progress archive.Progress) (*Found, error) {
 	if err := q.check(); err != nil {
 		return nil, err
@@ -87,7 +87,10 @@ func (s *Service) Search(ctx context.Context, call *authz.Call, caller *authn.Pr
 	}
 	defer s.end()
 	q.Limit = cmp.Or(q.Limit, MaxEvents)
-	c := newCollector(question{q, resolveWho(caller.View, q.Who)})
+	c := newCollector(question{Query: q, Caller: resolveWho(caller.View, q.Who)})
+	if s.Archive != nil {
+		c.Archive = s.Archive.Bucket
+	}
 	asked, err := json.Marshal(c.question)
 	if err != nil {
 		return nil, apierr.Validation("The times must lie in the years 1 to 9999.")
