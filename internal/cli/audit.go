@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
@@ -97,7 +98,7 @@ func (a *app) noteLimitsOf(found wire.AuditEvents) {
 	a.noteGaps(found.Gaps)
 	switch {
 	case len(found.Events) == 0 && !a.json:
-		a.notef("No event matches.")
+		a.notef("No event matches. Names are not checked, so look at their spelling.")
 	case len(found.Events) > 0 && found.More:
 		a.notef("There are older events; add --until %s to see them.", found.Events[0].Time.Format(time.RFC3339Nano))
 	}
@@ -112,7 +113,7 @@ func eventTable(events []audit.Event) string {
 		e := &events[i]
 		rows = append(rows, []string{
 			timestamp(e.Time), cmp.Or(auditor.Holder(e.Origin), e.Principal, "-"), cmp.Or(e.AccessKeyID, "-"), cmp.Or(e.Source, "-"),
-			operationOf(e), resultOf(e), strings.Replace(e.Resource, "arn:aws:s3:::", "s3://", 1),
+			operationOf(e), resultOf(e), resourceOf(e),
 		})
 	}
 	return table(rows...)
@@ -125,6 +126,14 @@ func operationOf(e *audit.Event) string {
 	return cmp.Or(e.Operation, "-")
 }
 
+func resourceOf(e *audit.Event) string {
+	resource := strings.Replace(e.Resource, "arn:aws:s3:::", "s3://", 1)
+	if e.Prefix != "" {
+		resource += "/" + e.Prefix
+	}
+	return resource
+}
+
 func resultOf(e *audit.Event) string {
 	result := string(e.Outcome)
 	switch failure := cmp.Or(e.Code, e.StoreCode); {
@@ -132,6 +141,10 @@ func resultOf(e *audit.Event) string {
 		result += ", not ended"
 	case failure != "" && e.Outcome != audit.Denied:
 		result += ", " + failure
+	case e.CutShort:
+		result += ", cut short"
+	case e.Status >= http.StatusBadRequest && e.Outcome == audit.Allowed:
+		result += fmt.Sprint(", failed with ", e.Status)
 	}
 	if e.Count > 1 {
 		result += fmt.Sprintf(" (%d times)", e.Count)
@@ -176,7 +189,11 @@ func describeArchive(report wire.ArchiveReport) string {
 	if report.Omitted > 0 {
 		text.WriteString(linef("%d more problems are not shown.", report.Omitted))
 	}
-	text.WriteString(linef("Sound in bucket %s: %d files, %d events. Public key %s.", report.Bucket, report.Files, report.Events, report.PublicKey))
+	verdict := "Sound in"
+	if len(report.Problems) > 0 {
+		verdict = "Apart from those, in"
+	}
+	text.WriteString(linef("%s bucket %s: %d files, %d events. Public key %s.", verdict, report.Bucket, report.Files, report.Events, report.PublicKey))
 	if !report.ExpiredBefore.IsZero() {
 		text.WriteString(linef("Retention has removed the files from before %s.", report.ExpiredBefore.Format(time.DateOnly)))
 	}

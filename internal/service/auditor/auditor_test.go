@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -305,5 +306,14 @@ func TestSuggestionsAndTheSimulatorKnowTheArchivesGuard(t *testing.T) {
 		if s.must(err); (out.EvaluationResults[0].EvalDecision == "allowed") != want {
 			t.Errorf("%s: the simulator says %s", asked, out.EvaluationResults[0].EvalDecision)
 		}
+	}
+}
+
+func TestWhileTheArchivesStoreIsDownASearchReadsTheNodesFiles(t *testing.T) {
+	store := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusForbidden) }))
+	t.Cleanup(store.Close)
+	s := start(t, archived+"\nbackends: [{name: a, endpoint: '"+store.URL+"', access_key_id: a, secret_access_key: b, buckets: [audit]}, {builtin: true}]")
+	if found := s.search("bucket=data"); len(found.Events) != 1 || len(found.Gaps) == 0 || !strings.Contains(found.Gaps[0], "archive cannot be read") {
+		t.Errorf("got %+v", found)
 	}
 }

@@ -14,7 +14,7 @@ import (
 var csvColumns = []string{
 	"time", "request_id", "service", "operation", "action", "resource", "target", "version_id", "prefix",
 	"principal", "access_key_id", "user", "provider", "subject", "origin_access_key_id", "source", "user_agent",
-	"outcome", "code", "store_code", "policy", "reason", "status", "bytes_in", "bytes_out", "duration_us", "count",
+	"outcome", "code", "store_code", "policy", "reason", "status", "bytes_in", "bytes_out", "duration_us", "count", "cut_short", "running",
 }
 
 // WriteCSV writes a row for each event, in which no client's text can pass for a formula, a number or a date.
@@ -34,7 +34,7 @@ func WriteCSV(w io.Writer, events []audit.Event) error {
 		for _, number := range []int64{int64(e.Status), e.BytesIn, e.BytesOut, e.Microseconds, int64(max(e.Count, 1))} {
 			row = append(row, strconv.FormatInt(number, 10))
 		}
-		_ = rows.Write(row)
+		_ = rows.Write(append(row, strconv.FormatBool(e.CutShort), strconv.FormatBool(e.Running)))
 	}
 	rows.Flush()
 	return rows.Error()

@@ -17,6 +17,9 @@ import (
 	"github.com/keylease/keylease/internal/state/audit"
 )
 
+// shipPatience leaves a roll call the time to search files.
+const shipPatience = 20 * time.Second
+
 // localAnswer is what a node has found in its own files.
 type localAnswer struct {
 	Lines string
@@ -32,13 +35,22 @@ func (c *collector) merge(local localAnswer) {
 	}
 }
 
-// answerSearch leaves the search to whoever asked, if this node ships to the archive that it will read.
+// answerSearch leaves the search to whoever asked, if this node can ship to the archive that it will read.
 func (n *Node) answerSearch(ctx context.Context, asked string) (string, error) {
 	var q question
-	if err := errors.Join(json.Unmarshal([]byte(asked), &q), n.ship(ctx)); err != nil || n.Archive != nil && n.Archive.Bucket == q.Archive {
+	if err := errors.Join(json.Unmarshal([]byte(asked), &q), n.Trail.Sync()); err != nil {
 		return "", err
 	}
 	c := newCollector(q)
+	if n.Archive != nil && n.Archive.Bucket == q.Archive {
+		shipping, cancel := context.WithTimeout(ctx, shipPatience)
+		defer cancel()
+		err := n.Archive.Flush(shipping)
+		if err == nil {
+			return "", nil
+		}
+		c.addGap(fmt.Sprintf("Node %s cannot ship to the archive, so its own files were searched too: %v.", n.Archive.Node, err))
+	}
 	if err := n.searchFiles(ctx, c); err != nil {
 		return "", err
 	}
@@ -64,9 +76,9 @@ func (n *Node) searchFiles(ctx context.Context, c *collector) error {
 	case err != nil:
 		return err
 	case len(trail) == 0:
-		c.addGap("A node writes its trail to a stream, so only its changes and sessions were searched. Set audit.archive to search all.")
+		c.addGap("A node writes its trail to a stream, so only its changes and sessions were searched. An archive has all.")
 	case len(trail) > 1 && c.Since.Before(oldest):
-		c.addGap(fmt.Sprintf("A node's trail begins at %s; before that it has only changes and sessions. Set audit.archive to keep all.", oldest.Format(time.RFC3339)))
+		c.addGap(fmt.Sprintf("A node's trail begins at %s; before that it has only changes and sessions. An archive keeps all.", oldest.Format(time.RFC3339)))
 	}
 	history, err := os.ReadDir(n.HistoryDir)
 	if errors.Is(err, fs.ErrNotExist) {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -91,28 +92,33 @@ func (s *Service) Search(ctx context.Context, call *authz.Call, caller *authn.Pr
 	if s.Archive != nil {
 		c.Archive = s.Archive.Bucket
 	}
-	asked, err := json.Marshal(c.question)
-	if err != nil {
-		return nil, apierr.Validation("The times must lie in the years 1 to 9999.")
+	err := s.askNodes(ctx, c)
+	if err == nil && s.Archive != nil {
+		if unread := c.scanArchive(ctx, s.Archive, progress); unread != nil {
+			c.Archive = ""
+			c.gaps = slices.Insert(c.gaps, 0, fmt.Sprintf("The archive cannot be read, so only what the nodes still hold is shown: %v.", unread))
+			err = cmp.Or(ctx.Err(), s.askNodes(ctx, c))
+		}
 	}
-	answers, gaps, err := s.callRoll(ctx, searchTopic, string(asked))
 	if err != nil {
 		return nil, err
 	}
-	c.gaps = gaps
-	for _, text := range answers {
+	return c.found(), nil
+}
+
+func (s *Service) askNodes(ctx context.Context, c *collector) error {
+	asked, err := json.Marshal(c.question)
+	if err != nil {
+		return apierr.Validation("The times must lie in the years 1 to 9999.")
+	}
+	answers, gaps, err := s.callRoll(ctx, searchTopic, string(asked))
+	c.merge(localAnswer{Gaps: gaps})
+	for i := 0; i < len(answers) && err == nil; i++ {
 		var local localAnswer
-		if err := json.Unmarshal([]byte(text), &local); err != nil {
-			return nil, err
-		}
+		err = json.Unmarshal([]byte(answers[i]), &local)
 		c.merge(local)
 	}
-	if s.Archive != nil {
-		if err := c.scanArchive(ctx, s.Archive, progress); err != nil {
-			return nil, apierr.Unavailable("The audit archive", err)
-		}
-	}
-	return c.found(), nil
+	return err
 }
 
 func (c *collector) scanArchive(ctx context.Context, from *archive.Archive, progress archive.Progress) error {

@@ -249,3 +249,14 @@ func TestDeniesThatHoldBackOthersGrantsAreNotDroppedSilently(t *testing.T) {
 		t.Error(notes, err)
 	}
 }
+
+func TestAReadOfAVersionImpliesThePlainReadIfThatIsAllowed(t *testing.T) {
+	f := start(t)
+	for name, rights := range map[string]string{"wide": allowAll, "narrow": `{"Effect":"Allow","Action":"s3:GetObjectVersion","Resource":"*"}`} {
+		caller := f.AddUser(name, rights)
+		_, _ = f.S3(caller).HeadObject(t.Context(), &s3.HeadObjectInput{Bucket: aws.String("data"), Key: aws.String("a"), VersionId: aws.String("null")})
+		f.install(name, f.suggest("user="+name).Policy)
+		f.want(f.Admin, true, "put a")
+		f.want(caller, name == "wide", "head a")
+	}
+}

@@ -45,7 +45,9 @@ func TestTheArchiveOnEachStore(t *testing.T) {
 			_, err := admin.DeleteObjects(t.Context(), &s3.DeleteObjectsInput{Bucket: new("data"), Delete: list})
 			harness.WantCode(t, err, "ServiceUnavailable")
 		}
-		cli.Fail(t, "ServiceUnavailable", "audit", "search")
+		if found := search(t, server, "--bucket", "data"); len(found.Events) != deleted || !strings.Contains(fmt.Sprint(found.Gaps), "archive cannot be read") {
+			t.Errorf("in the outage, found %d events, with the gaps %q", len(found.Events), found.Gaps)
+		}
 		server.Kill(t)
 		trail, err := os.ReadFile(filepath.Join(server.DataDir, "audit.log"))
 		harness.Check(t, err)
