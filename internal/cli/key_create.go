@@ -103,6 +103,9 @@ A key that you make for yourself is also held to the credentials you use.`,
 		if (spec.Grant || spec.CreateUser) && (spec.User == "" || spec.Policy == "") {
 			return usagef("--grant and --create-user need --user, and --bucket or --policy-file")
 		}
+		if flags.bucket != "" && spec.User == "" && spec.Subject == "" && !a.json {
+			a.notef("This key will act for you. To give a job a user of its own, add --user NAME --create-user.")
+		}
 		return a.printNewSecret(command.Context(), "Created", func(ctx context.Context, server *connection) (wire.KeyWithHandle, error) {
 			return server.admin().CreateKey(ctx, spec)
 		})

@@ -5,6 +5,7 @@ import (
 	"encoding/xml"
 	"net/http"
 
+	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/state/directory"
@@ -108,7 +109,12 @@ func (x *exchange) updateAccess(change func(*directory.Tx) error) error {
 // authorizeExposure decides the request again, now that it is known to make the bucket public.
 func (x *exchange) authorizeExposure() error {
 	x.req.MakesPublic = true
-	return x.authorize()
+	err := x.authorize()
+	if authz.IsDenial(err) {
+		return apierr.AccessDenied("%s. That is because the bucket would then be public; name whom its policy is for, or ask an operator.",
+			apierr.From(err).Message).Because(err)
+	}
+	return err
 }
 
 // mayExpose reports whether the request would be allowed if it made the bucket public.

@@ -137,7 +137,7 @@ func TestAnOwnerSharesButCannotPublish(t *testing.T) {
 	public := grantOn("mine", "*", "s3:GetObject")
 	g.want(g.do(ann, "PUT /mine", ""), "200")
 	g.want(g.do(ann, "PUT /mine/k", "1"), "200")
-	g.want(g.do(ann, "PUT /mine?policy", public), "AccessDenied")
+	g.want(g.do(ann, "PUT /mine?policy", public), "AccessDenied", "would then be public")
 
 	g.want(g.do(ann, "PUT /mine?policy", bucketPolicy("Allow", "GetObject", "mine/*", `"Condition":{"IpAddress":{"aws:SourceIp":"127.0.0.0/8"}}`)), "AccessDenied")
 	g.want(g.do(anonymous, "GET /mine/k", ""), "AccessDenied")
