@@ -91,7 +91,7 @@ func describeImport(report *importing.Report) string {
 	for _, setting := range report.Settings {
 		settings = append(settings, linef("  %s: true  # %s", setting.Name, setting.Why))
 	}
-	section("Under another name:", renamed)
+	section("Under another name, which new policies must use:", renamed)
 	section("Not carried over as it was:", leftOut)
 	section("Short secrets, to replace with 'keylease key rotate':", short)
 	section("Settings to turn on:", settings)

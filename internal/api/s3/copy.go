@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"slices"
 
+	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/aws/s3op"
 	"github.com/keylease/keylease/internal/backend"
 )
@@ -22,7 +23,7 @@ func (x *exchange) authorizeSource() error {
 		return err
 	}
 	// Replacing the tags still needs the right to write them, since a store may keep them regardless.
-	mayRead := x.req.ReplacesTags() || x.mayAlso(read.Action)
+	mayRead := x.req.ReplacesTags() || x.mayAlso(read.Action) || x.copiesTagsAsBefore(read)
 	if x.mayTagCopy && mayRead {
 		return nil
 	}
@@ -39,6 +40,16 @@ func (x *exchange) authorizeSource() error {
 		}
 	}
 	return x.decide(write)
+}
+
+// copiesTagsAsBefore spares an imported user the Allow that neither MinIO nor Ceph asked for. A Deny still counts.
+func (x *exchange) copiesTagsAsBefore(read s3op.Access) bool {
+	if user := x.principal.User; user == nil || user.ImportedName == "" || x.principal.RoleName() != "" {
+		return false
+	}
+	request := new(question).put(x, read)
+	request.Need = authz.NoDeny
+	return x.allows(request)
 }
 
 // settleCopyTags gives a finished copy the tags that policy saw. Ceph 16 keeps the source's instead.

@@ -54,15 +54,22 @@ func (r *run) bringBucketPolicy(planned *Bucket) {
 	})
 }
 
-// withdrawBucketPolicy follows a bucket that has been made private. A policy that denies, or was changed here, stays.
+// withdrawBucketPolicy follows a bucket that has been made private. Its Denies stay, since they may have
+// been deleted on the store only so as not to bind the gateway's key. A policy that was changed here stays whole.
 func (r *run) withdrawBucketPolicy(bucket string) {
 	last, stored := r.lastImport(ref{kindBucketPolicy, bucket}), directory.BucketPolicies.Get(r.tx.View, bucket)
 	if last == nil || stored == nil || last.Stored != digest(stored) {
 		return
 	}
-	if compiled, err := stored.Document.Compiled(policy.Bucket); err == nil && !compiled.HasDeny() {
+	if compiled, err := stored.Document.Compiled(policy.Bucket); err != nil || !compiled.HasAllow() {
+		return
+	}
+	denies := policy.Intersect(stored.Document.Text(), "")
+	if denies == "" {
 		directory.BucketPolicies.Delete(r.tx, bucket)
 		directory.Imports.Delete(r.tx, directory.ImportedID(r.Plan.Site, kindBucketPolicy, bucket))
 		r.report.Changes = append(r.report.Changes, Change{Action: "update", Kind: kindBucketPolicy, Name: bucket})
+		return
 	}
+	r.bringBucketPolicy(&Bucket{Name: bucket, Policy: denies})
 }

@@ -2,8 +2,8 @@ package importing
 
 import (
 	"cmp"
+	"maps"
 	"slices"
-	"strings"
 
 	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
@@ -16,9 +16,24 @@ func bringEntity[T any](r *run, table *directory.Table[T], of ref, asked any, sa
 	entity := r.entities[of]
 	r.bring(item{
 		ref: of, asked: asked,
-		stored: func() any { return orNil(table.Get(r.tx.View, entity.Name)) },
+		stored: func() any { return rightsIn(orNil(table.Get(r.tx.View, entity.Name))) },
 		write:  func() error { return save(cmp.Or(table.Edit(r.tx, entity.Name), new(T)), entity) },
 	})
+}
+
+// rightsIn returns what an import writes of a record, so that a new tag or name here holds up no change to that.
+func rightsIn(record any) any {
+	switch r := record.(type) {
+	case *directory.Policy:
+		return r.Document()
+	case *directory.Group:
+		return r.Permissions
+	case *directory.User:
+		return []any{r.Permissions, r.Groups}
+	case *directory.Role:
+		return []any{r.Permissions, r.Trust, r.MaxSessionSeconds}
+	}
+	return nil
 }
 
 func (r *run) bringPolicy(planned *Policy) {
@@ -45,12 +60,13 @@ func (r *run) bringGroup(planned *Group) {
 
 func (r *run) bringUser(planned *User) {
 	bringEntity(r, directory.Users, ref{kindUser, planned.Name}, planned, func(user *directory.User, entity directory.Entity) (err error) {
-		user.Entity, user.ImportedName, user.Groups = entity, planned.Name, nil
-		user.Tags = nil
-		for key, value := range planned.Tags {
-			user.Tags = append(user.Tags, directory.Tag{Key: key, Value: value})
+		if user.ID == "" {
+			user.Entity, user.ImportedName = entity, planned.Name
+			for _, key := range slices.Sorted(maps.Keys(planned.Tags)) {
+				user.Tags = append(user.Tags, directory.Tag{Key: key, Value: planned.Tags[key]})
+			}
 		}
-		slices.SortFunc(user.Tags, func(a, b directory.Tag) int { return strings.Compare(a.Key, b.Key) })
+		user.Groups = nil
 		for _, name := range planned.Groups {
 			group, err := r.need(kindGroup, name)
 			if err != nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/iam"
+	"github.com/aws/aws-sdk-go-v2/service/iam/types"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/keylease/keylease/internal/base/secret"
@@ -140,7 +141,8 @@ func TestRepeatsBringOnlyTheDifference(t *testing.T) {
 		t.Errorf("a later plan brought %s", got)
 	}
 	s.wantLeftOut(report, "key bob", "changed here")
-	s.wantLeftOut(report, "deletions", "key dan user dan")
+	s.wantLeftOut(report, "deleted keys", "key dan")
+	s.wantLeftOut(report, "other deletions", "user dan")
 	for id, code := range map[string]string{"ann": "SignatureDoesNotMatch", "bob": unknown, "cat": unknown, "dan": "", "eve": ""} {
 		s.wantPut(id, "new/x", code)
 	}
@@ -170,6 +172,56 @@ func TestALaterExportNarrowsAKeyThatWasChangedHere(t *testing.T) {
 		t.Errorf("the same again undid work: %+v", report)
 	}
 	s.wantPut("ann", "ann/x", "")
+}
+
+func TestAnUnrelatedEditHoldsUpNoRevocation(t *testing.T) {
+	t.Parallel()
+	s, plan := start(t, ""), homes("ann", "bob")
+	s.bring(plan)
+	_, err := s.IAM(s.Admin).TagUser(t.Context(), &iam.TagUserInput{UserName: new("ann"), Tags: []types.Tag{{Key: new("team"), Value: new("x")}}})
+	s.must(err)
+	s.must(s.CallAdmin(s.Admin, http.MethodPost, "/keys/bob/rotate", nil, nil))
+	plan.Users[0].Policies = nil
+	if report := s.bring(plan); len(report.LeftOut) > 0 || len(directory.Users.Get(s.view(), "ann").Tags) != 1 {
+		t.Errorf("the tag is gone, or the report is %+v", report)
+	}
+	s.wantPut("ann", "ann/x", denied)
+	s.wantPut("bob", "bob/x", "SignatureDoesNotMatch")
+}
+
+func TestAWithdrawnBucketPolicyKeepsOnlyItsDenies(t *testing.T) {
+	t.Parallel()
+	s, plan := start(t, ""), homes("ann")
+	open := servertest.Policy(`{"Effect":"Allow","Principal":"*","Action":"s3:PutObject","Resource":"arn:aws:s3:::data/open"},
+		{"Effect":"Deny","Principal":"*","Action":"s3:PutObject","Resource":"arn:aws:s3:::data/ann/no"}`)
+	for _, c := range []struct {
+		policy, code string
+		changes      int
+	}{{open, "", 4}, {"", denied, 1}, {"", denied, 0}, {open, "", 1}} {
+		plan.Buckets = []importing.Bucket{{Name: "data", Policy: c.policy}}
+		if report := s.bring(plan); len(report.Changes) != c.changes {
+			t.Errorf("want %d changes in %+v", c.changes, report)
+		}
+		s.wantPut("ann", "open", c.code)
+		s.wantPut("ann", "ann/no", denied)
+	}
+}
+
+func TestAnImportedUserCopiesTagsUnlessDenied(t *testing.T) {
+	t.Parallel()
+	s, plan := start(t, ""), homes("ann", "bob")
+	const rights = `{"Effect":"Allow","Action":["s3:GetObject","s3:PutObject*"],"Resource":"*"}`
+	plan.Policies[0].Document = servertest.Policy(rights)
+	plan.Users[1].Inline = []importing.Policy{{Name: "no", Document: servertest.Policy(`{"Effect":"Deny","Action":"s3:GetObjectTagging","Resource":"*"}`)}}
+	s.bring(plan)
+	_, err := s.S3(s.Admin).PutObject(t.Context(), &s3.PutObjectInput{Bucket: new("data"), Key: new("a"), Tagging: new("a=b")})
+	s.must(err)
+	for creds, code := range map[aws.Credentials]string{
+		{AccessKeyID: "ann", SecretAccessKey: "secret of ann"}: "", {AccessKeyID: "bob", SecretAccessKey: "secret of bob"}: denied, s.AddUser("native", rights): denied,
+	} {
+		_, err = s.S3(creds).CopyObject(t.Context(), &s3.CopyObjectInput{Bucket: new("data"), Key: new("b"), CopySource: new("data/a")})
+		servertest.WantCode(t, err, code)
+	}
 }
 
 func TestAUserWhoseUpdateIsRefusedStaysBound(t *testing.T) {

@@ -15,7 +15,7 @@ func (r *run) bringKey(planned *Key) {
 	asked := *planned
 	asked.Secret = Secret{}
 	it := item{
-		ref: ref{kindKey, planned.ID}, asked: asked, otherSecret: !r.holdsSecret(planned),
+		ref: ref{kindKey, planned.ID}, asked: asked, otherSecret: !r.holdsSecret(planned) && !r.wasRotated(planned.ID),
 		stored: func() any { return keyState(directory.Keys.Get(r.tx.View, planned.ID)) },
 		write:  func() error { return r.writeKey(planned) },
 		narrow: func() bool { return r.narrowKey(planned) },
@@ -26,6 +26,12 @@ func (r *run) bringKey(planned *Key) {
 	if r.bring(it); r.usable[it.ref] && len(planned.Secret.Reveal()) < keys.MinSecretLength && r.holdsSecret(planned) {
 		r.report.ShortSecrets = append(r.report.ShortSecrets, planned.ID)
 	}
+}
+
+// wasRotated reports a key whose secret was replaced here, so that none of the store's works.
+func (r *run) wasRotated(id string) bool {
+	key := directory.Keys.Get(r.tx.View, id)
+	return key != nil && key.Rotated
 }
 
 func (r *run) holdsSecret(planned *Key) bool {

@@ -118,7 +118,8 @@ func (r *run) bring(it item) {
 		r.report.Unchanged++
 	case stored != nil && last.Stored != digest(stored):
 		r.usable[it.ref] = true
-		r.leaveOut(it, "It has been changed here since it was imported, and stays so. The export has it otherwise; change it by hand if need be.")
+		r.leaveOut(it, "It has been changed here and also in the store, and stays as it is here, which may allow what the store now refuses. "+
+			"Make the store's change by hand.")
 		r.narrow(it, last, asked)
 	default:
 		if err := it.write(); err != nil {
@@ -182,18 +183,25 @@ func (r *run) need(kind, oldName string) (directory.Entity, error) {
 
 // reportAbsent deletes nothing: the store's keys are removed on purpose once a site has moved.
 func (r *run) reportAbsent() {
-	var absent []string
+	var keys, others []string
 	for last := range r.tx.ImportsOf(r.Plan.Site) {
 		gone := ref{last.Kind, last.OldName}
-		if _, planned := r.usable[gone]; !planned && r.stillHere(last) {
-			absent = append(absent, gone.String())
+		switch _, planned := r.usable[gone]; {
+		case planned || last.Kind == kindPolicy || !r.stillHere(last): // a policy gives nothing by itself
+		case last.Kind == kindKey:
+			keys = append(keys, gone.String())
+		default:
+			others = append(others, gone.String())
 		}
 	}
-	if absent != nil {
-		r.report.LeftOut = append(r.report.LeftOut, Omission{
-			What: "deletions", Affects: absent,
-			Why: "An earlier import brought these, and this export lacks them. They stay in force; delete here what should end.",
-		})
+	r.reportFirst("other deletions", "An earlier import brought these, and this export lacks them. They stay in force; delete here what should end.", others...)
+	r.reportFirst("deleted keys", "An earlier import brought these, and this export lacks them. They still work here; end each with 'keylease key delete'.", keys...)
+}
+
+// reportFirst puts an omission, if it affects anyone, ahead of the translator's.
+func (r *run) reportFirst(what, why string, affects ...string) {
+	if affects != nil {
+		r.report.LeftOut = slices.Insert(r.report.LeftOut, 0, Omission{What: what, Why: why, Affects: affects})
 	}
 }
 
@@ -228,16 +236,11 @@ func (r *run) reportSettings() {
 		}
 	}
 	if len(r.StoreKeyIDs) > 1 {
-		r.report.LeftOut = slices.Insert(r.report.LeftOut, 0, Omission{
-			What: "the limit to one store", Affects: []string{"every key"},
-			Why: "This server has several backends, and policies and owners go by a bucket's name alone. A wildcard reaches the other stores' " +
-				"buckets too, and so does a name that is routed there; deny the imported users those buckets.",
-		})
+		r.reportFirst("the limit to one store", "This server has several backends, and policies and owners go by a bucket's name alone. A wildcard reaches "+
+			"the other stores' buckets too, and so does a name that is routed there; deny the imported users those buckets.", "every key")
 	}
 	if r.IAM.Decider.Outside != nil {
-		r.report.LeftOut = slices.Insert(r.report.LeftOut, 0, Omission{
-			What: "every Allow", Why: "Ranger or OPA grants S3 requests on this server, so the imported policies can only deny; write the grants there.",
-		})
+		r.reportFirst("every Allow", "Ranger or OPA grants S3 requests on this server, so the imported policies can only deny; write the grants there.", "every key")
 	}
 }
 

@@ -64,7 +64,7 @@ var exact, inexact = []string{
 	"Allow * !abc/*", "Allow * !abc", "Allow * !*-logs/*", "Allow Get*,List* abc/*", "Allow *Object abc/*",
 	"Allow GetObject *", "Allow GetObjectVersion *", "Allow PutObject *", "Allow DeleteObject *", "Allow DeleteObjectVersion *",
 	"Allow GetObjectTagging,PutObjectTagging *", "Allow ListBucket *", "Allow ListBucketVersions *", "Allow HeadBucket *",
-	"Allow GetObjectAttributes *", "Allow GetObject,GetObjectAttributes *", "Allow GetObjectVersion,GetObjectVersionAttributes *",
+	"Allow GetObject,PutObject *", "Allow GetObjectAttributes *", "Allow GetObject,GetObjectAttributes *", "Allow GetObjectVersion,GetObjectVersionAttributes *",
 	"Allow * *; Deny GetObjectAttributes *", "Allow * *; Deny GetObjectVersionAttributes *", "Allow * *; Deny GetBucketPolicy abc",
 	"Allow DeleteObject,DeleteObjectVersion *", "Allow ListAllMyBuckets abc", "Allow GetBucketLocation abc", "Allow GetBucketPolicy *",
 	"Allow * *; Deny * abc/*", "Allow * *; Deny * *-logs/*", "Allow * *; Deny * *-logs", "Allow * *; Deny GetObjectVersion *",
@@ -91,7 +91,7 @@ var requests = []string{
 	"GET /abc?versioning=", "GET /abc/top", "GET /abc/top?versionId=null", "GET /abc/top?tagging=", "GET /abc/top?tagging=&versionId=null",
 	"PUT /abc/top?tagging=", "GET /abc/d/", "GET /abc/d/x", "GET /abc/x-logs/y", "GET /abc/NAME/x", "GET /abc/%24%7Bfoo%7D/x", "GET /abc/%2A/x", "GET /abc-logs/top",
 	"PUT /abc/new", "PUT /abc/new tagged", "DELETE /abc/gone", "DELETE /abc/gone?versionId=null", "DELETE /abc-logs/gone?versionId=null",
-	"GET /abc/top?attributes=", "GET /abc/top?attributes=&versionId=null", "GET /abc/d/x?acl=",
+	"GET /abc/top?attributes=", "GET /abc/top?attributes=&versionId=null", "GET /abc/d/x?acl=", "PUT /abc/copy copied",
 	"GET /pub/top", "GET /pub?list-type=2", "GET /pub/private/x",
 }
 
@@ -126,7 +126,9 @@ func decide(t *testing.T, endpoint, id, name, request string) string {
 	words := strings.Fields(strings.ReplaceAll(request, "NAME", strings.NewReplacer(" ", "%20", "$", "%24").Replace(name)))
 	var body []byte
 	var header []string
-	if len(words) == 3 {
+	if strings.HasSuffix(request, " copied") {
+		header = []string{"X-Amz-Copy-Source", "abc/top"}
+	} else if len(words) == 3 {
 		header = []string{"X-Amz-Tagging", "a=b"}
 	} else if words[0] == http.MethodPut && strings.Contains(words[1], "tagging") {
 		body = []byte(tagging)

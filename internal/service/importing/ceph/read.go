@@ -36,13 +36,12 @@ func (c *Client) Read(ctx context.Context, progress Progress) (*Site, error) {
 		return nil, err
 	}
 	if site.roles, err = c.roles(ctx); errors.Is(err, errDenied) || errors.Is(err, errNotFound) {
-		site.unread = append(site.unread, "roles")
+		site.rolesHidden = true
 	} else if err != nil {
 		return nil, err
 	}
-	if site.audiences, err = c.audiences(ctx); errors.Is(err, errDenied) || errors.Is(err, errNotFound) {
-		site.unread = append(site.unread, "oidc-provider")
-	} else if err != nil {
+	// Ceph 16 fails this if it has no provider. A role that trusts one is reported.
+	if site.audiences, err = c.audiences(ctx); err != nil && !errors.Is(err, errDenied) && !errors.Is(err, errNotFound) {
 		return nil, err
 	}
 	return site, nil

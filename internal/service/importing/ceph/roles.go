@@ -45,7 +45,7 @@ func (t *translator) trustStatements(of *role, r rule) (statements []statement) 
 		case r.deny:
 			statements = append(statements, s)
 		case audiences == nil:
-			r.note(fmt.Sprintf("RGW shows no client ids of the provider %q, so the role does not trust it.", issuer))
+			r.note(fmt.Sprintf("RGW shows no client ids of the provider %q, so the role does not trust it. The reading key needs the cap oidc-provider=read.", issuer))
 		default:
 			// The server's provider may accept more clients than RGW's did.
 			statements = append(statements, s.when(is("ForAnyValue:StringEquals", "jwt:aud", audiences...)))

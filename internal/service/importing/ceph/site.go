@@ -24,8 +24,8 @@ type Site struct {
 	roles   []*role
 	// audiences has the client ids of each OpenID provider, by its issuer without the scheme.
 	audiences map[string][]string
-	// unread names the caps for want of which something is missing.
-	unread []string
+	// rolesHidden says that RGW did not answer for roles.
+	rolesHidden bool
 }
 
 type user struct {

@@ -45,8 +45,8 @@ func (s *Site) Plan(name string) *importing.Plan {
 	for _, r := range s.roles {
 		t.roleByARN[r.ARN] = r
 	}
-	for _, kind := range s.unread {
-		t.note(kind, "RGW did not show them. If it has any, give the reading key's user the cap "+kind+"=read and import again.")
+	if s.rolesHidden {
+		t.note("roles", "RGW did not show them. If it has any, give the reading key's user the cap roles=read and import again.")
 	}
 	// Buckets depend on whom the roles trust, and users on their buckets.
 	for _, r := range s.roles {

@@ -74,7 +74,7 @@ func (t *translator) noteLosses(u *user) {
 			t.note(what, why, "user "+u.ID)
 		}
 	}
-	note(u.overrides(), "admin and system users", "They reach every bucket, but get no IAM rights and only the roles that trust them. Multisite sync must go to RGW directly.")
+	note(u.overrides(), "admin and system users", "They reach every bucket but a suspended user's, and get no IAM rights and only the roles that trust them. Multisite sync must go to RGW directly.")
 	note(len(u.Caps) > 0, "caps", "keylease does not serve RGW's admin API, and caps give no IAM rights here. Send such calls to RGW directly.")
 	note(len(u.SwiftKeys) > 0, "Swift keys", "keylease serves only S3. Send Swift clients to RGW directly.")
 	note(u.MaxBuckets > 0 && u.MaxBuckets != defaultMaxBuckets, "max_buckets", "keylease does not count buckets. A user who is at the limit can make none, and the others any number.")

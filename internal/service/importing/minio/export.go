@@ -87,7 +87,36 @@ func readExport(file string) (*export, error) {
 	if e.missing = slices.Sorted(maps.Keys(readers)); len(e.missing) == expected {
 		return nil, fmt.Errorf("%s has no iam-assets/users.json or the like; give the file from 'mc admin cluster iam export'", a.name)
 	}
+	for _, name := range e.missing {
+		if e.dependsOn(name) {
+			return nil, fmt.Errorf("%s lacks iam-assets/%s, which may deny what the rest allows; export it again, and give it as it is", a.name, name)
+		}
+	}
 	return e, nil
+}
+
+// dependsOn reports whether the rest of the export shows that a file may have held a Deny.
+func (e *export) dependsOn(file string) bool {
+	groups := sortedKeys(e.groupMappings)
+	switch file {
+	case "groups.json":
+		return slices.ContainsFunc(groups, func(name string) bool { return !isDN(name) })
+	case "group_mappings.json":
+		return len(e.groups) > 0
+	case "user_mappings.json":
+		return len(e.groups) > 0 && len(groups) > 0
+	case "stsuser_mappings.json":
+		return slices.ContainsFunc(groups, isDN)
+	case "policies.json":
+		for _, mappings := range []map[string]mapping{e.userMappings, e.groupMappings, e.stsMappings} {
+			for _, m := range mappings {
+				if slices.ContainsFunc(strings.Split(m.Policy, ","), func(name string) bool { return name != "" && builtinPolicies[name] == "" }) {
+					return true
+				}
+			}
+		}
+	}
+	return false
 }
 
 // readBucketPolicies reads what `mc admin cluster bucket export` writes, and gives a bucket that has none an empty one.

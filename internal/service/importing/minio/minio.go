@@ -58,10 +58,10 @@ func Translate(opts Options) (*importing.Plan, error) {
 		translated: map[string]translation{}, holders: map[string][]string{}, groupsOf: map[string][]string{},
 	}
 	for _, name := range e.missing {
-		t.leaveOut(name, "The archive lacks this file, so nothing of it comes, not even a Deny; export again if MinIO had any.")
+		t.leaveOut(name, "The archive lacks this file, so nothing of it comes, not even a Deny; export again if MinIO had any.", "every key")
 	}
 	for _, name := range e.unread {
-		t.leaveOut(name, "keylease does not know this file, so nothing of it comes, not even a Deny; export from a current MinIO.")
+		t.leaveOut(name, "keylease does not know this file, so nothing of it comes, not even a Deny; export from a current MinIO.", "every key")
 	}
 	if err := t.addPolicies(); err != nil {
 		return nil, err
@@ -81,8 +81,10 @@ func Translate(opts Options) (*importing.Plan, error) {
 
 // noteOtherRules lists what differs under any policy. Only local users have the tag that holds them to MinIO's rules.
 func (t *translator) noteOtherRules() {
-	t.leaveOut("calls for an object's ACL", "MinIO asks for s3:GetBucketPolicy or s3:PutBucketPolicy on the bucket. Here the statement must "+
-		"cover the object too. No ACL has an effect on either.", "every key")
+	t.leaveOut("MinIO's STS", "Its sessions end, and its AssumeRole needs no role. An application that calls that must name a role here, "+
+		"or call GetSessionToken.", "applications that get temporary credentials")
+	t.leaveOut("rare requests", "Here a call for an object's ACL needs a statement that covers the object as well as the bucket, a copy is held to each Deny "+
+		"of its source and its tags, and a delete that says it bypasses governance needs that right. s3:PutBucketCors also deletes CORS rules.", "every key")
 	var untagged []string
 	if t.plan.Grants != nil {
 		untagged = append(untagged, "LDAP and OpenID users", "their service accounts")
@@ -92,7 +94,8 @@ func (t *translator) noteOtherRules() {
 	}
 	if untagged != nil {
 		t.leaveOut("what MinIO asks for besides", "These callers get the attributes of an object that they may read, the ACL of one on which they have "+
-			"s3:GetBucketPolicy, and, if signed in, the name of each bucket in which they can do anything.", untagged...)
+			"s3:GetBucketPolicy, and, if signed in, the name of each bucket in which they can do anything. "+
+			"To copy a tagged object they need s3:GetObjectTagging.", untagged...)
 	}
 }
 

@@ -138,6 +138,9 @@ func TestBadArchivesAreRefused(t *testing.T) {
 		{zipOf(t, users, `[]`), "damaged"},
 		{zipOf(t, policies, `{"p":{"Statement":[{"Effect":"Allow","Action":"s3:*","Resource":"*","Unless":1}]}}`), `policy "p"`},
 		{zipOf(t, users, ann, accounts, `{"job":{"parent":"ann","sessionPolicy":"text"}}`), `account "job"`},
+		{zipOf(t, users, ann, "iam-assets/group_mappings.json", `{"off":{"policy":"readonly"}}`), "lacks iam-assets/groups.json"},
+		{zipOf(t, users, ann, "iam-assets/groups.json", `{"fenced":{"members":["ann"]}}`), "lacks iam-assets/group_mappings.json"},
+		{zipOf(t, users, ann, "iam-assets/user_mappings.json", `{"ann":{"policy":"readwrite,fence"}}`), "lacks iam-assets/policies.json"},
 		{zipOf(t, users, strings.Repeat(" ", 33<<20)), "more than 32MiB"},
 	} {
 		if _, err := minio.Translate(minio.Options{IAMFile: saved(t, c.data)}); err == nil || !strings.Contains(err.Error(), c.says) || strings.Contains(err.Error(), "hush") {
@@ -194,6 +197,19 @@ func TestAReaderGetsNoAttributesAndAFoldersOwnerNoACL(t *testing.T) {
 		servertest.WantCode(t, err, want[1])
 		_, err = client.PutObjectAcl(t.Context(), &s3.PutObjectAclInput{Bucket: bucket, Key: key, ACL: "private"})
 		servertest.WantCode(t, err, want[1])
+	}
+}
+
+func TestTheOrderOfAListChangesNothing(t *testing.T) {
+	t.Parallel()
+	translated := func(a, b string) string {
+		plan, err := minio.Translate(minio.Options{IAMFile: saved(t, zipOf(t, policies, fmt.Sprintf(`{"p":{"Statement":{"Effect":"Allow",
+			"Action":["s3:%[1]s*","s3:%[2]s*"],"NotResource":["arn:aws:s3:::%[1]s*x","arn:aws:s3:::%[2]s*x"],"Condition":{"StringLike":{"aws:Referer":[%[1]q,%[2]q]}}}}}`, a, b)))})
+		must(t, err)
+		return plan.Policies[0].Document
+	}
+	if one, other := translated("Get", "List"), translated("List", "Get"); one != other {
+		t.Errorf("%s\nand\n%s", one, other)
 	}
 }
 

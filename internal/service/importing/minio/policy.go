@@ -35,6 +35,18 @@ type statement struct {
 	Condition   conditions      `json:",omitempty"`
 }
 
+// sort undoes the random order in which MinIO exports each list, so that the same policy gives the same text.
+func (s *statement) sort() {
+	for _, names := range [][]string{s.Action, s.NotAction, s.Resource, s.NotResource} {
+		slices.Sort(names)
+	}
+	for _, tests := range s.Condition {
+		for _, values := range tests {
+			slices.Sort(values)
+		}
+	}
+}
+
 // list is one value or several. It refuses a field that we do not know, which might narrow an Allow.
 type list[T any] []T
 
@@ -81,6 +93,7 @@ func translate(text []byte, of holder) (result translation, err error) {
 		if source.Effect != allow && source.Effect != deny {
 			return result, errNotAPolicy
 		}
+		source.sort()
 		t := &statementTranslator{statement: source, holder: of}
 		ours.Statement = append(ours.Statement, t.translate()...)
 		for _, why := range t.notes {
