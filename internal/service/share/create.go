@@ -139,10 +139,24 @@ func (o *Operator) keepCaller(ctx context.Context, link *directory.Share) error 
 	return o.service.Subjects.History.CheckStillMember(ctx, id, link.SignedIn)
 }
 
-// holdToCaller ends a link with the key behind it, or with a role's session that its owner could not have again.
+// providersLimit is when all that was made from an outside identity's proof must end, if ever.
+func providersLimit(caller *authn.Principal) time.Time {
+	switch {
+	case caller.Session != nil:
+		return caller.Session.NotAfter
+	case caller.Identity != nil:
+		return caller.Identity.NotAfter
+	}
+	return time.Time{}
+}
+
+// holdToCaller ends a link with the key or proof behind it, or with a role's session that its owner could not have again.
 func (o *Operator) holdToCaller(ctx context.Context, link *directory.Share, maker *authn.Principal) (shortened string, err error) {
 	if key := o.caller.Key; key != nil && key.Expired(link.Expires) {
 		link.Expires, shortened = key.Expires, "The link ends with the key behind your credentials."
+	}
+	if end := providersLimit(o.caller); !end.IsZero() && end.Before(link.Expires) {
+		link.Expires, shortened = end.UTC(), "The link ends at the limit that your identity provider, or your certificate, sets on this sign-in."
 	}
 	if o.caller.RoleName() == "" || !o.caller.Session.Expires.Before(link.Expires) {
 		return shortened, nil

@@ -36,6 +36,9 @@ type Visit struct {
 // Download answers r with a link's object. A refusal is on record, and in words that are fit for a stranger.
 func (s *Service) Download(w http.ResponseWriter, r *http.Request, guesses *throttle.Limiter, visit *Visit) error {
 	link, maker, err := s.open(r, guesses, visit)
+	if err == nil {
+		err = s.checkNotUsedUp(r.Context(), link)
+	}
 	if err != nil {
 		// A browser must ask before it can know that there is a password, and that is no fault.
 		if !errors.Is(err, ErrNeedsPassword) {

@@ -142,8 +142,24 @@ func TestTheLimitCountsPartsOfTheObject(t *testing.T) {
 	}
 	s.put("a", "another, and longer than the first")
 	l.gives(http.StatusGone, "Range", "bytes=0-0")
+	l.gives(http.StatusGone, "Range", "bytes=99-")
+	if head := l.send(http.MethodHead, ""); head.status != http.StatusGone || head.header.Get("Etag") != "" {
+		t.Errorf("HEAD tells of the new object: %+v", head)
+	}
 	if listed := s.list(s.Admin)[0]; listed.Downloads != 2 || listed.State != "used-up" {
 		t.Errorf("it is listed as %+v", listed)
+	}
+}
+
+func TestALinkIsNotListedAsUsedUpWhileItServesParts(t *testing.T) {
+	t.Parallel()
+	s := start(t, linksOn)
+	l := s.share(s.Admin, wire.ShareSpec{MaxDownloads: 1})
+	for _, step := range [][2]string{{"0-0", "active"}, {"1-8", "active"}, {"9-9", "used-up"}} {
+		l.gives(http.StatusPartialContent, "Range", "bytes="+step[0])
+		if listed := s.list(s.Admin)[0]; listed.State != step[1] {
+			t.Errorf("after bytes %s it is listed as %+v", step[0], listed)
+		}
 	}
 }
 

@@ -19,6 +19,8 @@ import (
 const (
 	// whole is one download. It is more than the bytes of any object, and MaxDownloads of them fit in 63 bits.
 	whole = 1 << 43
+	// roundedAway is more than is left over when a download is taken in very many ranges, each rounded down.
+	roundedAway = 1 << 20
 
 	countTicket   = "share-downloads"
 	refundTimeout = 5 * time.Second
@@ -30,13 +32,26 @@ func counter(link *directory.Share) database.Ticket {
 	return database.Ticket{Kind: countTicket, ID: link.ID, Expires: link.Expires}
 }
 
-func (s *Service) downloads(ctx context.Context, link *directory.Share) (int, error) {
+// downloads counts those that have been begun. A link is not used up while ranges could fetch the rest of the last.
+func (s *Service) downloads(ctx context.Context, link *directory.Share) (begun int, usedUp bool, err error) {
+	if link.MaxDownloads == 0 {
+		return 0, false, nil
+	}
 	body, _, err := s.Directory.DB.Peek(ctx, countTicket, link.ID)
 	if err != nil {
-		return 0, apierr.Unavailable("The database", err)
+		return 0, false, apierr.Unavailable("The database", err)
 	}
 	spent, _ := strconv.ParseInt(body, 10, 64) // none before the first download
-	return int((spent + whole - 1) / whole), nil
+	return int((spent + whole - 1) / whole), int64(link.MaxDownloads)*whole-spent < roundedAway, nil
+}
+
+// checkNotUsedUp keeps a dead link from asking the store anything, even an object's size. Only spend holds the limit.
+func (s *Service) checkNotUsedUp(ctx context.Context, link *directory.Share) error {
+	_, usedUp, err := s.downloads(ctx, link)
+	if usedUp {
+		return errUsedUp
+	}
+	return err
 }
 
 // charge is what one answer of length bytes has taken.

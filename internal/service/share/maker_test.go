@@ -151,6 +151,25 @@ func TestALinkEndsWithARolesSessionThatCannotBeHadAgain(t *testing.T) {
 	}
 }
 
+func TestALinkEndsAtItsProvidersLimit(t *testing.T) {
+	t.Parallel()
+	issuer := oidctest.Start(t)
+	s := start(t, linksOn+issuer.Settings("cap_to_token_expiry: true, grants: {staff: [AdministratorAccess]}"))
+	signedIn := s.signIn(issuer, "", "staff")
+	var links []*link
+	for _, maker := range []aws.Credentials{signedIn, s.Assume(signedIn, s.AddRole("sharer", trustAll, mayShare), "")} {
+		l := s.share(maker, wire.ShareSpec{Lifetime: month})
+		if l.works(); !strings.Contains(l.Shortened, "identity provider") {
+			t.Errorf("the maker is not told: %+v", l.NewShare)
+		}
+		links = append(links, l)
+	}
+	s.Clock.Advance(time.Hour)
+	for _, l := range links {
+		l.gives(http.StatusNotFound)
+	}
+}
+
 func TestALinkFollowsItsOutsideMaker(t *testing.T) {
 	t.Parallel()
 	issuer := oidctest.Start(t)

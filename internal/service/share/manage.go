@@ -82,10 +82,9 @@ func (o *Operator) SeesOthers(ctx context.Context) bool {
 
 func (o *Operator) describe(ctx context.Context, link *directory.Share) (info Info, err error) {
 	info = Info{Share: link, State: Active}
-	if link.MaxDownloads > 0 {
-		if info.Downloads, err = o.service.downloads(ctx, link); info.Downloads >= link.MaxDownloads {
-			info.State = UsedUp
-		}
+	var usedUp bool
+	if info.Downloads, usedUp, err = o.service.downloads(ctx, link); usedUp {
+		info.State = UsedUp
 	}
 	if _, ended := o.service.Maker(ctx, o.call, o.caller.View, link); ended != nil && apierr.From(ended).Status < http.StatusInternalServerError {
 		info.State = Ended
