@@ -22,7 +22,7 @@ func SubjectRoutes(service *subjects.Service) []Route {
 		if query.Del("cursor"); err != nil || len(query) > 0 {
 			return nil, apierr.Validation("ListSubjects has no such parameter; it takes cursor.")
 		}
-		page, next, err := service.List(ctx, req.Call, req.Caller, cursor)
+		page, next, err := service.List(ctx, req.Call, req.Caller, "", cursor)
 		out := wire.SubjectList{Subjects: make([]wire.Subject, len(page)), Next: next}
 		for i := range page {
 			out.Subjects[i] = wireSubject(&page[i])

@@ -90,7 +90,7 @@ func bucketPage(q *request) error {
 	}
 	view := bucketView{Name: name, Owner: whoIs(owned.Owner, audit.Origin{}), OwnerAs: shortARN(owned.Owner)}
 	switch stored, err := q.onBucketPolicy("GetBucketPolicy", http.MethodGet, ""); {
-	case apierr.HasCode(err, "NoSuchBucketPolicy"):
+	case err == nil && len(stored) == 0:
 		view.Document = strings.NewReplacer("USER", iamrules.User.ARN(q.caller.View, "/", "NAME"), "BUCKET", name).Replace(starterBucketPolicy)
 	case apierr.HasCode(err, "NoSuchBucket") && owned.Owner == "":
 		return err

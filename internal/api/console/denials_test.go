@@ -1,6 +1,7 @@
 package console_test
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 
@@ -30,5 +31,23 @@ func TestDenialsGroupRepeatsAndNameTheRevoked(t *testing.T) {
 	session.SecretAccessKey = "wrong"
 	if event := server.Events(servertest.RequestID(put(t, server, session, "a")))[0]; event.Origin.User != "" {
 		t.Errorf("a request with no proof is put down to %s", event.Origin.User)
+	}
+}
+
+func TestOrdinaryUseOfTheConsoleIsNoDenial(t *testing.T) {
+	t.Parallel()
+	server := start(t, "")
+	admin, v := signedIn(t, server, server.Admin), visit(t, server)
+	prompt := v.signIn(withDevice(server, "alice", `{"Effect":"Allow","Action":["s3:GetObject","s3:ListBucket"],"Resource":"*"}`))
+	if events := server.Events(prompt.requestID()); len(events) != 1 || events[0].Origin.User != "alice" || events[0].Issued.AccessKeyID != "" {
+		t.Errorf("the right secret is on record as %+v", events)
+	}
+	v.giveCode("alice").goesTo("/")
+	v.get("/file?bucket=data&key=absent").is(http.StatusNotFound)
+	admin.get("/bucket?name=data").shows("it has none")
+
+	servertest.WantCode(t, put(t, server, server.AddUser("bob", ""), "a"), "AccessDenied")
+	if page := admin.get("/denials").shows("bob"); len(page.all(`href="(/why[^"]+)"`)) != 1 {
+		t.Errorf("there is more than bob's: %s", page.text())
 	}
 }

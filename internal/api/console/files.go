@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"net/http"
 	"net/url"
 	"slices"
@@ -145,7 +146,7 @@ func (q *request) actAs(role string) (*authn.Principal, error) {
 
 // mayHere tells what is worth asking about the object, so that a look at it leaves no needless denial. It grants nothing.
 func (b *browser) mayHere(req *authz.Request) bool {
-	req.Call, req.Principal, req.Resource = b.call, b.s3.Caller, "arn:aws:s3:::"+b.Bucket+"/"+b.Key
+	req.Call, req.Principal, req.Resource = b.call, b.s3.Caller, cmp.Or(req.Resource, "arn:aws:s3:::"+b.Bucket+"/"+b.Key)
 	decision, err := b.decider.Evaluate(b.ctx(), req)
 	return err == nil && decision.Allowed
 }

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/auth/authz"
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/s3call"
@@ -83,7 +84,7 @@ func (b *browser) filePage() error {
 	if head.Header["X-Amz-Tagging-Count"] != nil || b.mayHere(&authz.Request{Action: "s3:GetObjectTagging", Bucket: b.Bucket, Key: b.Key}) {
 		view.Tags = new(b.tags())
 	}
-	if head.Header["X-Amz-Version-Id"] != nil {
+	if head.Header["X-Amz-Version-Id"] != nil && b.mayListVersions() {
 		versions, more, err := b.versions()
 		view.Versions, view.MoreVersions = new(partOf(b.request, versions, err)), more
 	}
@@ -103,7 +104,7 @@ func (b *browser) filePage() error {
 
 // deletedFilePage shows the versions of an object that is gone, if it has any, and else returns why it could not be read.
 func (b *browser) deletedFilePage(unread error) error {
-	if b.Version == "" && apierr.From(unread).Status == http.StatusNotFound {
+	if b.Version == "" && apierr.From(unread).Status == http.StatusNotFound && b.mayListVersions() {
 		if versions, more, _ := b.versions(); len(versions) > 0 {
 			return b.show("file", "/files", nameOf(b.Key), fileView{place: b.place, Deleted: true, Versions: &part[fileVersion]{Items: versions}, MoreVersions: more})
 		}
@@ -136,6 +137,12 @@ func (b *browser) tags() part[detail] {
 	req.Query.Set("tagging", "")
 	err := b.s3.Decode(req, &tagging)
 	return partOf(b.request, tagging.Tags, err)
+}
+
+func (b *browser) mayListVersions() bool {
+	return b.mayHere(&authz.Request{
+		Action: "s3:ListBucketVersions", Resource: "arn:aws:s3:::" + b.Bucket, Bucket: b.Bucket, Keys: authz.KeyMap{"s3:prefix": policy.One(b.Key)},
+	})
 }
 
 // versions needs one page, since a key comes before all others that begin with it.

@@ -15,7 +15,7 @@ type peopleView struct {
 }
 
 func peoplePage(q *request) error {
-	people, next, err := q.Broker.Subjects.List(q.ctx(), q.call, q.caller, q.http.URL.Query().Get("from"))
+	people, next, err := q.Broker.Subjects.List(q.ctx(), q.call, q.caller, q.query("q"), q.http.URL.Query().Get("from"))
 	if err != nil {
 		return err
 	}

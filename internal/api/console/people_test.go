@@ -45,6 +45,13 @@ func TestPeopleAndTheirGrants(t *testing.T) {
 
 	page := admin.get(admin.get("/people").shows("carol", "staff").find(`href="(/person[^"]+)"`)).shows("idp:u-1", "lab: x", "s3-full-access", "Carol's job")
 	admin.post("/simulator", "kind", "subject", "who", "idp:carol", "actions", "s3:PutObject", "resource", "s3://data/a").shows("Allowed by")
+	provider.signIn(server, claims{"sub": "u-2", "preferred_username": "dave"})
+	admin.post("/person/block?id=idp:never-seen").is(http.StatusSeeOther)
+	for _, part := range []string{"ARO", "idp:Car", "u-1"} {
+		admin.get("/people?q=" + part).shows("carol").lacks("dave").lacks("never-seen")
+	}
+	admin.get("/people?q=SEEN").shows("never-seen").lacks("carol")
+	admin.get("/people?q=%25").shows("Nobody matches")
 	admin.get("/person?id=idp:CAROL").shows("idp:u-1")
 	admin.get("/person?id=idp:nobody").is(http.StatusNotFound, "Nothing is known", "carol")
 	admin.post(page.find(`action="(/person/block[^"]+)"`)).follow().shows("Blocked just now by user/admin")

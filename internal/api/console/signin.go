@@ -102,7 +102,6 @@ func signInWithKey(q *request) error {
 	guess.Right()
 	opened, err := q.Broker.OpenConsoleByKey(q.ctx(), q.call, caller, q.sessionAsk(displayName(caller)))
 	if errors.Is(err, broker.ErrNeedsCode) {
-		q.decider.Refuse(q.call, caller, err)
 		return q.askForCode(caller)
 	}
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/keylease/keylease/internal/auth/authn"
+	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/secret"
 	"github.com/keylease/keylease/internal/state/directory"
@@ -33,6 +34,13 @@ type provedKey struct {
 }
 
 func (q *request) askForCode(signer *authn.Principal) error {
+	// The trail shows that the secret was right, which matters most if no code follows.
+	proved := &authz.Request{
+		Call: q.call, Principal: signer, Action: "sts:GetCallerIdentity", Resource: signer.ARN, Target: "asked for an MFA code", Need: authz.Nothing,
+	}
+	if err := q.decider.Decide(q.ctx(), proved); err != nil {
+		return err
+	}
 	key := signer.Key
 	note, err := json.Marshal(provedKey{key.ID, key.SessionsFrom, key.Expires, q.call.Time.Add(provedKeyLifetime)})
 	if err != nil {

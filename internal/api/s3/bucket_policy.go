@@ -20,7 +20,11 @@ func (x *exchange) getBucketPolicy() error {
 		return err
 	}
 	stored := x.storedPolicy()
-	if stored == nil {
+	switch {
+	case stored == nil && x.inside != nil: // a look at a bucket's page is no failure to put on record
+		x.client.writeHeader(http.StatusNoContent)
+		return nil
+	case stored == nil:
 		return apierr.New(http.StatusNotFound, "NoSuchBucketPolicy", "The bucket policy does not exist")
 	}
 	x.reply(http.StatusOK, "application/json", []byte(stored.Document.Text()))

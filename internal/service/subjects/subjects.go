@@ -5,11 +5,13 @@
 package subjects
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"maps"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
@@ -55,14 +57,18 @@ func (s *Service) describe(view *directory.View, signIn database.SignIn) Info {
 }
 
 // List returns the subjects after a cursor that have signed in or are blocked, by id, and the cursor of the next page, if any.
-func (s *Service) List(ctx context.Context, call *authz.Call, caller *authn.Principal, cursor string) (page []Info, next string, err error) {
+// A search keeps those that have it in their name or id.
+func (s *Service) List(ctx context.Context, call *authz.Call, caller *authn.Principal, search, cursor string) (page []Info, next string, err error) {
 	if err := s.Decider.Decide(ctx, &authz.Request{Call: call, Principal: caller, Action: "keylease:ListSubjects", Resource: "*"}); err != nil {
 		return nil, "", err
+	}
+	if len(search) > maxTextLength {
+		return nil, "", apierr.Validation("A name to search for may have %d bytes at most.", maxTextLength)
 	}
 	if _, err := s.History.flush(ctx); err != nil {
 		return nil, "", apierr.Unavailable("The database", err)
 	}
-	signIns, err := s.History.DB.SignInsAfter(ctx, cursor, PageSize)
+	signIns, err := s.History.DB.SignInsContaining(ctx, cmp.Or(search, ":"), cursor, PageSize) // every id has a colon
 	if err != nil {
 		return nil, "", apierr.Unavailable("The database", err)
 	}
@@ -74,7 +80,10 @@ func (s *Service) List(ctx context.Context, call *authz.Call, caller *authn.Prin
 		if next != "" && block.Subject > next {
 			break
 		}
-		byID[block.Subject] = unrecorded(block.Subject, block.Name)
+		blocked := unrecorded(block.Subject, block.Name)
+		if strings.Contains(block.Subject, search) || strings.Contains(strings.ToLower(blocked.Provider+":"+cmp.Or(blocked.Name, blocked.Subject)), strings.ToLower(search)) {
+			byID[block.Subject] = blocked
+		}
 	}
 	for _, signIn := range signIns {
 		byID[signIn.ID()] = signIn

@@ -23,6 +23,11 @@ func testSignIns(t *testing.T, open func() *database.DB) {
 	if found, err := db.SignInsMatching(ctx, "busy", "599", "job", 5); err != nil || len(found) != 6 {
 		t.Errorf("by id, with namesakes: got %v, %v", found, err)
 	}
+	for text, want := range map[string]int{"OË": 1, "CALM:": 2, "busy:59": 10, "jo": 20, "%": 0, "j_b": 0} {
+		if found, err := db.SignInsContaining(ctx, text, "", 20); err != nil || len(found) != want {
+			t.Errorf("containing %q: got %v, %v", text, found, err)
+		}
+	}
 
 	check(t, db.TrimSignIns(ctx, at.Add(-time.Minute), 2))
 	left, err := db.SignInsAfter(ctx, "", count)
