@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -26,7 +27,7 @@ const (
 	gatewaySettings = `limits: {sts_per_second: 0, %s}
 backends:
   - {builtin: true, buckets: [builtin]}
-  - {name: origin, endpoint: "%s", access_key_id: GATEWAY, secret_access_key: gateway-secret}
+  - {name: origin, endpoint: "%s", access_key_id: "%s", secret_access_key: "%s", %s}
 `
 	// tablePolicy is what Polaris sends for one table.
 	tablePolicy = `{"Version":"2012-10-17","Statement":[` +
@@ -50,24 +51,32 @@ type gateway struct {
 	dataDir, settings string
 	adminURL          string
 	admin             aws.Credentials
-	tls               *tls.Config
+	over              transport
 	// startTime is how long the last start took.
 	startTime time.Duration
 }
 
-// startGateway takes further settings, and further statements for the role's trust policy.
-func (l *lab) startGateway(settings, trust string, client *tls.Config) (*gateway, error) {
-	return l.startLimitedGateway("", settings, trust, client)
+// setup is how a gateway differs from the usual one.
+type setup struct {
+	// These are further entries for the limits section, settings, and statements for the role's trust policy.
+	limits, settings, trust string
+	over                    transport
+	// store, if set, takes the origin's place.
+	store *peer
 }
 
-// startLimitedGateway also takes further entries for the limits section.
-func (l *lab) startLimitedGateway(limits, settings, trust string, client *tls.Config) (*gateway, error) {
+func (l *lab) startGateway(s setup) (*gateway, error) {
 	dir, err := os.MkdirTemp(l.dir, "keylease-")
 	if err != nil {
 		return nil, err
 	}
-	g := &gateway{lab: l, dataDir: dir, settings: filepath.Join(dir, "keylease.yaml"), tls: client}
-	if err := os.WriteFile(g.settings, []byte(fmt.Sprintf(gatewaySettings, limits, l.origin.URL)+settings), 0o600); err != nil {
+	g := &gateway{lab: l, dataDir: dir, settings: filepath.Join(dir, "keylease.yaml"), over: s.over}
+	store, authority := cmp.Or(s.store, &peer{Target: l.originFor(s.over).Target, key: aws.Credentials{AccessKeyID: "GATEWAY", SecretAccessKey: "gateway-secret"}}), ""
+	if s.over == withTLS {
+		s.settings, authority = s.settings+fmt.Sprintf("tls: {cert_file: %s, key_file: %[1]s}\n", l.certificate), "ca_file: "+l.certificate
+	}
+	settings := fmt.Sprintf(gatewaySettings, s.limits, store.URL, store.key.AccessKeyID, store.key.SecretAccessKey, authority) + s.settings
+	if err := os.WriteFile(g.settings, []byte(settings), 0o600); err != nil {
 		return nil, err
 	}
 	if err := g.start(); err != nil {
@@ -79,8 +88,8 @@ func (l *lab) startLimitedGateway(limits, settings, trust string, client *tls.Co
 	}
 	g.admin = aws.Credentials{AccessKeyID: exports["AWS_ACCESS_KEY_ID"], SecretAccessKey: exports["AWS_SECRET_ACCESS_KEY"]}
 
-	api := iam.NewFromConfig(sdkConfig(g.URL, g.admin, g.tls))
-	trust = `{"Version":"2012-10-17","Statement":[{"Effect":"Allow","Action":"sts:AssumeRole","Principal":{"AWS":"000000000000"}}` + trust + `]}`
+	api := g.iam()
+	trust := `{"Version":"2012-10-17","Statement":[{"Effect":"Allow","Action":"sts:AssumeRole","Principal":{"AWS":"000000000000"}}` + s.trust + `]}`
 	_, createErr := api.CreateRole(l.ctx, &iam.CreateRoleInput{RoleName: aws.String(roleName), AssumeRolePolicyDocument: &trust})
 	_, putErr := api.PutRolePolicy(l.ctx, &iam.PutRolePolicyInput{RoleName: aws.String(roleName), PolicyName: aws.String("s3"), PolicyDocument: aws.String(allowS3)})
 	return g, errors.Join(createErr, putErr)
@@ -89,14 +98,12 @@ func (l *lab) startLimitedGateway(limits, settings, trust string, client *tls.Co
 func (g *gateway) start() (err error) {
 	port, admin, began := freePort(), "127.0.0.1:"+freePort(), time.Now()
 	env := []string{"KEYLEASE_DATA_DIR=" + g.dataDir, "KEYLEASE_LISTEN_S3=127.0.0.1:" + port, "KEYLEASE_LISTEN_STS=127.0.0.1:0", "KEYLEASE_LISTEN_ADMIN=" + admin}
-	if g.process, err = g.lab.start(port, env, g.lab.keylease, "serve", "--config", g.settings); err != nil {
+	if g.process, err = g.lab.start(g.over, port, env, g.lab.keylease, "serve", "--config", g.settings); err != nil {
 		return err
 	}
-	if g.adminURL = "http://" + admin; g.tls != nil {
-		g.URL, g.TLS = "https://127.0.0.1:"+port, g.tls
-	}
+	g.adminURL = "http://" + admin
 	// The socket is bound a moment before it is served.
-	answer, err := httpClient(g.tls).Head(g.URL)
+	answer, err := httpClient(g.TLS).Head(g.URL)
 	if err != nil {
 		return err
 	}
@@ -104,9 +111,23 @@ func (g *gateway) start() (err error) {
 	return answer.Body.Close()
 }
 
+func (g *gateway) iam() *iam.Client { return iam.NewFromConfig(sdkConfig(g.URL, g.admin, g.TLS)) }
+
+// newUser makes a user with an inline policy, and returns its key.
+func (g *gateway) newUser(name, policy string) (aws.Credentials, error) {
+	api, ctx := g.iam(), g.lab.ctx
+	_, createErr := api.CreateUser(ctx, &iam.CreateUserInput{UserName: &name})
+	_, putErr := api.PutUserPolicy(ctx, &iam.PutUserPolicyInput{UserName: &name, PolicyName: aws.String("s3"), PolicyDocument: &policy})
+	made, keyErr := api.CreateAccessKey(ctx, &iam.CreateAccessKeyInput{UserName: &name})
+	if err := errors.Join(createErr, putErr, keyErr); err != nil {
+		return aws.Credentials{}, err
+	}
+	return aws.Credentials{AccessKeyID: *made.AccessKey.AccessKeyId, SecretAccessKey: *made.AccessKey.SecretAccessKey}, nil
+}
+
 // sessions returns credentials for each of so many tables in a bucket.
 func (g *gateway) sessions(bucket string, tables int) ([]aws.Credentials, error) {
-	api := sts.NewFromConfig(sdkConfig(g.URL, g.admin, g.tls))
+	api := sts.NewFromConfig(sdkConfig(g.URL, g.admin, g.TLS))
 	sessions := make([]aws.Credentials, tables)
 	for table := range sessions {
 		out, err := api.AssumeRole(g.lab.ctx, &sts.AssumeRoleInput{

@@ -29,7 +29,7 @@ func (l *lab) measureGrowth(scale int) error {
 	starts := [][]string{{"Start", "time", "memory", "goal"}}
 	var smallGet, smallAssume, smallWrite *trial
 	for _, size := range []population{{10, 10, 10}, {100_000 * scale, 10_000 * scale, 100_000 * scale}} {
-		g, err := l.startGateway("", "", nil)
+		g, err := l.startGateway(setup{})
 		if err != nil {
 			return err
 		}
@@ -44,20 +44,22 @@ func (l *lab) measureGrowth(scale int) error {
 		if err = errors.Join(err, usageErr); err != nil {
 			return err
 		}
-		goal := func(text string) string { return map[bool]string{true: text}[size.keys == 100_000] }
-		starts = append(starts, []string{size.String(), g.startTime.Round(10 * time.Millisecond).String(), mebibytes(usage.RSS), goal("5s")})
+		goal := func(usual, million string) string {
+			return map[int]string{100_000: usual, 1_000_000: million}[size.keys]
+		}
+		starts = append(starts, []string{size.String(), g.startTime.Round(10 * time.Millisecond).String(), mebibytes(usage.RSS), goal("5s", "10s, 1024 MiB")})
 
 		label := fmt.Sprintf(", %d keys", size.keys)
-		gets := requests.keep(smallObjects(http.MethodGet, g.URL, proxiedBucket, sessions, objects))
-		smallGet = requests.add("proxied GET"+label, &g.Target, gets, smallGet, goal("1.15x"))
+		gets := requests.keep(g.reads(objects, sessions...))
+		smallGet = requests.add("proxied GET"+label, &g.Target, gets, smallGet, goal("1.15x", "1.2x"))
 		assumes := requests.keep(assumeRoles(g.URL, roleARN, g.admin, 0, tables))
-		smallAssume = requests.add("AssumeRole"+label, &g.Target, assumes, smallAssume, goal("1.15x"))
+		smallAssume = requests.add("AssumeRole"+label, &g.Target, assumes, smallAssume, goal("1.15x", "1.2x"))
 		smallWrite = writes.add("revoke"+label, &load.Target{URL: g.adminURL, PIDs: g.PIDs}, writes.keep(g.revocations(objects)), smallWrite, "")
 	}
 	if err := errors.Join(printTable(starts...), requests.run("Server CPU per request", "µs", cpuMicroseconds)); err != nil {
 		return err
 	}
-	return writes.run("Time for one admin write", "µs", func(r load.Result) float64 { return float64(r.Elapsed.Microseconds()) / float64(r.Requests) })
+	return writes.run("Time for one admin write", "µs", wallMicroseconds)
 }
 
 func (g *gateway) revocations(count int) (*load.Workload, error) {

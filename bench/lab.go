@@ -26,10 +26,14 @@ const startTimeout = 2 * time.Minute
 // lab is one section's processes and files.
 type lab struct {
 	options
-	ctx      context.Context
-	dir      string
-	origin   *process
-	cleanups []func() error
+	ctx context.Context
+	dir string
+	// origin and secureOrigin stand in for stores that answer at once.
+	origin, secureOrigin *process
+	// certificate is the file of every TLS server, and tls the settings of a client that trusts it.
+	certificate string
+	tls         *tls.Config
+	cleanups    []func() error
 }
 
 // process is a server that the lab started.
@@ -45,10 +49,32 @@ func newLab(ctx context.Context, o options) (*lab, error) {
 		return nil, err
 	}
 	l := &lab{options: o, ctx: ctx, dir: dir, cleanups: []func() error{func() error { return os.RemoveAll(dir) }}}
-	if l.origin, err = l.startFloor(); err != nil {
+	if err := l.startOrigins(); err != nil {
 		return nil, errors.Join(err, l.close())
 	}
 	return l, nil
+}
+
+func (l *lab) startOrigins() (err error) {
+	if err = l.writeCertificate(); err == nil {
+		l.origin, err = l.startFloor(plainHTTP)
+	}
+	if err == nil {
+		l.secureOrigin, err = l.startFloor(withTLS)
+	}
+	return err
+}
+
+// transport says whether a server speaks TLS, to its clients and to its origin.
+type transport bool
+
+const plainHTTP, withTLS transport = false, true
+
+func (l *lab) originFor(over transport) *process {
+	if over == withTLS {
+		return l.secureOrigin
+	}
+	return l.origin
 }
 
 func (l *lab) close() (err error) {
@@ -65,7 +91,7 @@ func freePort() string {
 }
 
 // start runs a server with only the given environment, and waits until it takes connections.
-func (l *lab) start(port string, env []string, program string, args ...string) (*process, error) {
+func (l *lab) start(over transport, port string, env []string, program string, args ...string) (*process, error) {
 	var output strings.Builder
 	command := exec.CommandContext(l.ctx, program, args...)
 	command.Env, command.Stdout, command.Stderr = append(env, "AWS_EC2_METADATA_DISABLED=true"), &output, &output
@@ -78,6 +104,9 @@ func (l *lab) start(port string, env []string, program string, args ...string) (
 		close(ended)
 	}()
 	p := &process{Target: load.Target{URL: "http://127.0.0.1:" + port, PIDs: []int{command.Process.Pid}}, port: port}
+	if over == withTLS {
+		p.URL, p.TLS = "https://127.0.0.1:"+port, l.tls
+	}
 	p.stop = func() error {
 		_ = command.Process.Signal(syscall.SIGTERM) // it may have been stopped before
 		<-ended
@@ -98,57 +127,29 @@ func (l *lab) start(port string, env []string, program string, args ...string) (
 	return nil, fmt.Errorf("%s did not start", program)
 }
 
-func (l *lab) startFloor(args ...string) (*process, error) {
+func (l *lab) startFloor(over transport, args ...string) (*process, error) {
+	if over == withTLS {
+		args = append(args, "-tls", l.certificate)
+	}
 	port := freePort()
-	return l.start(port, nil, l.floor, append(args, "-port", port)...)
+	return l.start(over, port, nil, l.floor, append(args, "-port", port)...)
 }
 
-func (l *lab) startProxy(args ...string) (*process, error) {
-	return l.startFloor(append(args, "-origin", l.origin.port)...)
+func (l *lab) startProxy(over transport) (*process, error) {
+	return l.startFloor(over, "-origin", l.originFor(over).port)
 }
 
-const nginxSettings = `daemon off; master_process off; pid %[1]s/nginx.pid; error_log stderr;
-events {}
-http {
-  access_log off; client_max_body_size 0; keepalive_requests 100000000;
-  client_body_temp_path %[1]s; proxy_temp_path %[1]s; fastcgi_temp_path %[1]s; uwsgi_temp_path %[1]s; scgi_temp_path %[1]s;
-  upstream origin { server 127.0.0.1:%[2]s; keepalive 64; keepalive_requests 100000000; }
-  server {
-    listen 127.0.0.1:%[3]s;
-    client_body_buffer_size 256k;
-    location / {
-      proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection "";
-      proxy_buffering off; proxy_request_buffering off; proxy_buffer_size 256k; proxy_buffers 4 256k; proxy_busy_buffers_size 256k;
-    }
-  }
-}`
-
-// startNginx returns nil if nginx is not installed.
-func (l *lab) startNginx() (*process, error) {
-	program, err := exec.LookPath("nginx")
-	if errors.Is(err, exec.ErrNotFound) {
-		return nil, nil
-	}
-	port, path := freePort(), filepath.Join(l.dir, "nginx.conf")
-	if err := errors.Join(err, os.WriteFile(path, fmt.Appendf(nil, nginxSettings, l.dir, l.origin.port, port), 0o600)); err != nil {
-		return nil, err
-	}
-	return l.start(port, nil, program, "-e", "stderr", "-c", path)
-}
-
-// certificate writes the standard library's test certificate for 127.0.0.1, with its key, and returns
-// the file and the settings of a client that trusts it.
-func (l *lab) certificate() (path string, client *tls.Config, err error) {
+// writeCertificate uses the standard library's test certificate for 127.0.0.1.
+func (l *lab) writeCertificate() error {
 	server := httptest.NewTLSServer(nil)
 	defer server.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(server.TLS.Certificates[0].PrivateKey)
 	if err != nil {
-		return "", nil, err
+		return err
 	}
-	client = &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "127.0.0.1"}
-	client.RootCAs.AddCert(server.Certificate())
-	path = filepath.Join(l.dir, "tls.pem")
-	return path, client, os.WriteFile(path, slices.Concat(
+	l.certificate, l.tls = filepath.Join(l.dir, "tls.pem"), &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "127.0.0.1"}
+	l.tls.RootCAs.AddCert(server.Certificate())
+	return os.WriteFile(l.certificate, slices.Concat(
 		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}),
 		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})), 0o600)
 }

@@ -19,11 +19,16 @@ type options struct {
 	runs            int
 	duration, soak  time.Duration
 	ceph            bool
+	files           int
 	peers           []peer
 }
 
 var sections = map[string]func(*lab) error{
 	"requests":  (*lab).measureRequests,
+	"site":      (*lab).measureSite,
+	"peers":     (*lab).measurePeers,
+	"latency":   (*lab).measureLatency,
+	"job":       (*lab).measureJobs,
 	"transfers": (*lab).measureTransfers,
 	"memory":    (*lab).measureMemory,
 	"growth":    func(l *lab) error { return l.measureGrowth(1) },
@@ -39,9 +44,10 @@ func main() {
 	flag.IntVar(&o.runs, "runs", 5, "interleaved runs of which each figure is the median")
 	flag.DurationVar(&o.duration, "duration", 2*time.Second, "the length of a run")
 	flag.DurationVar(&o.soak, "soak", 10*time.Minute, "the length of the soak")
+	flag.IntVar(&o.files, "files", 5000, "how many small files the job copies")
 	flag.BoolVar(&o.ceph, "ceph", os.Geteuid() == 0, "measure Ceph RGW too; its rig needs root on Debian 12")
 	flag.Func("peer", "a running server to measure too: `NAME,URL,PID[+PID...][,ROLE_ARN]`, with the key in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", o.addPeer)
-	only := flag.String("only", "requests,transfers,memory,growth,neighbour", "sections to run; there are also growth10 and soak")
+	only := flag.String("only", "requests,site,peers,latency,job,transfers,memory,growth,neighbour", "sections to run; there are also growth10 and soak")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -4,12 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"time"
 
-	"github.com/aws/aws-sdk-go-v2/aws"
-	"github.com/aws/aws-sdk-go-v2/service/iam"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/keylease/keylease/bench/load"
@@ -19,7 +16,7 @@ const (
 	noisyConnections = 64
 	// The quiet caller stays under the limit that both have.
 	neighbourLimits = "per_identity: {requests_per_second: 100}"
-	quietPause      = 15 * time.Millisecond
+	quietInterval   = 15 * time.Millisecond
 )
 
 // neighbours are two users of one node.
@@ -53,30 +50,20 @@ func (l *lab) measureNeighbours() error {
 }
 
 func (l *lab) startNeighbours(name, limits string) (*neighbours, error) {
-	g, err := l.startLimitedGateway(limits, "", "", nil)
+	g, err := l.startGateway(setup{limits: limits})
 	if err != nil {
 		return nil, err
 	}
-	quiet, quietErr := g.readsOfNewUser("quiet")
-	noisy, noisyErr := g.readsOfNewUser("noisy")
-	return &neighbours{gateway: g, name: name, quiet: quiet, noisy: noisy}, errors.Join(quietErr, noisyErr)
-}
-
-func (g *gateway) readsOfNewUser(name string) (*load.Workload, error) {
-	api, ctx := iam.NewFromConfig(sdkConfig(g.URL, g.admin, nil)), g.lab.ctx
-	_, createErr := api.CreateUser(ctx, &iam.CreateUserInput{UserName: &name})
-	_, putErr := api.PutUserPolicy(ctx, &iam.PutUserPolicyInput{UserName: &name, PolicyName: aws.String("s3"), PolicyDocument: aws.String(allowS3)})
-	made, keyErr := api.CreateAccessKey(ctx, &iam.CreateAccessKeyInput{UserName: &name})
-	if err := errors.Join(createErr, putErr, keyErr); err != nil {
-		return nil, err
-	}
-	key := aws.Credentials{AccessKeyID: *made.AccessKey.AccessKeyId, SecretAccessKey: *made.AccessKey.SecretAccessKey}
-	return smallObjects(http.MethodGet, g.URL, proxiedBucket, []aws.Credentials{key}, tables)
+	quiet, quietErr := g.newUser("quiet", allowS3)
+	noisy, noisyErr := g.newUser("noisy", allowS3)
+	c := &comparison{err: errors.Join(quietErr, noisyErr)}
+	n := &neighbours{gateway: g, name: name, quiet: c.keep(g.reads(tables, quiet)), noisy: c.keep(g.reads(tables, noisy))}
+	return n, c.err
 }
 
 func (n *neighbours) round() error {
 	quietRun := func(ctx context.Context) (float64, error) {
-		result, err := load.Run(ctx, &n.Target, n.quiet, load.Plan{Connections: 1, Duration: n.lab.duration, Pause: quietPause})
+		result, err := load.Run(ctx, &n.Target, n.quiet, load.Plan{Connections: 1, Duration: n.lab.duration, Interval: quietInterval})
 		if err != nil {
 			return 0, err
 		}

@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -18,6 +17,7 @@ import (
 
 const (
 	peerBucket = "keylease-bench"
+	assumeRole = "AssumeRole"
 	cephRig    = "test/rigs/radosgw"
 )
 
@@ -56,15 +56,21 @@ func (p *peer) addPIDs(texts ...string) error {
 	return nil
 }
 
-// addCeph counts the gateway, monitor and OSD together.
 func (l *lab) addCeph() error {
 	if !l.ceph {
 		return nil
 	}
+	ceph, err := l.startCeph()
+	l.peers = append(l.peers, ceph)
+	return err
+}
+
+// startCeph counts the gateway, monitor and OSD together.
+func (l *lab) startCeph() (peer, error) {
 	dir := filepath.Join(l.dir, "ceph")
 	l.cleanups = append(l.cleanups, exec.Command(cephRig, "down", dir).Run)
 	if output, err := exec.CommandContext(l.ctx, cephRig, "up", dir, "18470").CombinedOutput(); err != nil {
-		return fmt.Errorf("starting Ceph (-ceph=false goes without): %w: %s", err, output)
+		return peer{}, fmt.Errorf("starting Ceph (-ceph=false goes without): %w: %s", err, output)
 	}
 	exports, exportsErr := readExports(filepath.Join(dir, "env"))
 	processes, err := os.ReadFile(filepath.Join(dir, "pids"))
@@ -73,21 +79,43 @@ func (l *lab) addCeph() error {
 	for line := range strings.Lines(string(processes)) {
 		err = errors.Join(err, ceph.addPIDs(strings.Fields(line)[0]))
 	}
-	l.peers = append(slices.Clip(l.peers), ceph)
-	return errors.Join(exportsErr, err)
+	return ceph, errors.Join(exportsErr, err)
 }
 
-func (p *peer) addTrials(c *comparison, floor *trial) error {
+// measurePeers has a section of its own, since a store's background work would disturb the other figures.
+func (l *lab) measurePeers() error {
+	g, err := l.startGateway(setup{})
+	if err != nil {
+		return err
+	}
+	sessions, err := g.sessions(proxiedBucket, tables)
+	if err = errors.Join(err, l.addInstalledPeers(), l.addCeph()); err != nil {
+		return err
+	}
+	c := &comparison{lab: l, plan: load.Plan{Connections: connections, Duration: l.duration}}
+	ours := map[string]*trial{assumeRole: c.add("keylease "+assumeRole, &g.Target, c.keep(assumeRoles(g.URL, roleARN, g.admin, 0, tables)), nil, "")}
+	for _, method := range []string{http.MethodGet, http.MethodPut} {
+		ours[method] = c.add("keylease proxied "+method, &g.Target, c.keep(smallObjects(method, g.URL, proxiedBucket, sessions, objects)), nil, "")
+	}
+	for _, p := range l.peers {
+		if err := p.addTrials(c, ours); err != nil {
+			return err
+		}
+	}
+	return c.run("Peers' CPU per request, 1 KiB, 16 connections", "µs", cpuMicroseconds)
+}
+
+func (p *peer) addTrials(c *comparison, ours map[string]*trial) error {
 	const count = 200
 	key := []aws.Credentials{p.key}
 	if err := c.lab.fill(&p.Target, peerBucket, p.key, key, count); err != nil {
 		return fmt.Errorf("%s: %w", p.name, err)
 	}
 	if p.role != "" {
-		c.add(p.name+" AssumeRole", &p.Target, c.keep(assumeRoles(p.URL, p.role, p.key, 0, tables)), floor, "")
+		c.add(p.name+" "+assumeRole, &p.Target, c.keep(assumeRoles(p.URL, p.role, p.key, 0, tables)), ours[assumeRole], "")
 	}
 	for _, method := range []string{http.MethodGet, http.MethodPut} {
-		c.add(p.name+" "+method, &p.Target, c.keep(smallObjects(method, p.URL, peerBucket, key, count)), floor, "")
+		c.add(p.name+" "+method, &p.Target, c.keep(smallObjects(method, p.URL, peerBucket, key, count)), ours[method], "")
 	}
 	return nil
 }

@@ -22,7 +22,7 @@ const (
 
 // soakTest runs a mixed load, with new sessions at each step, and shows what the process holds between steps.
 func (l *lab) soakTest() error {
-	g, err := l.startGateway("", "", nil)
+	g, err := l.startGateway(setup{})
 	if err != nil {
 		return err
 	}

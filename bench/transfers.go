@@ -45,50 +45,54 @@ func (o *large) putChunks(body []byte) (*load.Workload, error) {
 
 func (l *lab) measureTransfers() error {
 	const size = 256
-	certificate, client, err := l.certificate()
+	c := &comparison{lab: l, plan: load.Plan{Connections: 1, Duration: l.duration / 2}}
+	body := randomBytes(size << 20)
+	if err := errors.Join(l.addTransfers(c, plainHTTP, body), l.addTransfers(c, withTLS, body)); err != nil {
+		return err
+	}
+	moved := func(r load.Result) float64 { return float64(r.Requests) * float64(len(body)) }
+	if err := c.run("Throughput, 256 MiB, one connection", "MB/s", func(r load.Result) float64 { return moved(r) / 1e6 / r.Elapsed.Seconds() }); err != nil {
+		return err
+	}
+	for _, t := range c.trials {
+		t.goal = "" // they are for throughput
+	}
+	return c.print("Server CPU per GiB", "ms", func(r load.Result) float64 { return float64(r.CPU.Milliseconds()) / (moved(r) / (1 << 30)) })
+}
+
+func (l *lab) addTransfers(c *comparison, over transport, body []byte) error {
+	g, gatewayErr := l.startGateway(setup{over: over})
+	proxy, proxyErr := l.startProxy(over)
+	nginx, nginxErr := l.startNginx(over)
+	if err := errors.Join(gatewayErr, proxyErr, nginxErr); err != nil {
+		return err
+	}
+	object, err := g.large(len(body) >> 20)
 	if err != nil {
 		return err
 	}
-	plain, plainErr := l.startGateway("", "", nil)
-	secure, secureErr := l.startGateway(fmt.Sprintf("tls: {cert_file: %s, key_file: %[1]s}\n", certificate), "", client)
-	proxy, proxyErr := l.startProxy()
-	secureProxy, secureProxyErr := l.startProxy("-tls", certificate)
-	nginx, nginxErr := l.startNginx()
-	if err := errors.Join(plainErr, secureErr, proxyErr, secureProxyErr, nginxErr); err != nil {
-		return err
-	}
-	secureProxy.TLS = client
-	object, plainErr := plain.large(size)
-	secureObject, secureErr := secure.large(size)
-	if err := errors.Join(plainErr, secureErr); err != nil {
-		return err
-	}
-
-	c := &comparison{lab: l, plan: load.Plan{Connections: 1, Duration: l.duration / 2}}
-	body := randomBytes(object.size)
-	pair := func(name string, work *load.Workload, floor *process, g *gateway, goal string) *trial {
-		base := c.add("ReverseProxy "+name, &floor.Target, work, nil, "")
-		c.add("keylease "+name, &g.Target, work, base, goal)
-		if nginx != nil && g == plain {
+	beside := func(name string, work *load.Workload) *trial {
+		if over == withTLS {
+			name += ", TLS"
+		}
+		base := c.add("ReverseProxy "+name, &proxy.Target, work, nil, "")
+		if nginx != nil {
 			c.add("nginx "+name, &nginx.Target, work, base, "")
 		}
-		return base
+		return c.add("keylease "+name, &g.Target, work, base, "0.9x")
 	}
-	pair("GET", c.keep(object.get()), proxy, plain, "0.9x")
-	put := pair("unsigned PUT", c.keep(object.put(load.Unsigned(body))), proxy, plain, "0.9x")
-	c.add("keylease PUT, CRC32 trailer", &plain.Target, c.keep(object.put(load.WithTrailer(body))), put, "")
-	c.add("keylease PUT, signed", &plain.Target, c.keep(object.put(load.Signed(body))), put, "")
-	c.add("keylease PUT, signed chunks", &plain.Target, c.keep(object.putChunks(body)), put, "")
-	pair("GET, TLS", c.keep(secureObject.get()), secureProxy, secure, "")
-	pair("unsigned PUT, TLS", c.keep(secureObject.put(load.Unsigned(body))), secureProxy, secure, "")
-	return c.run("Throughput, 256 MiB, one connection", "MB/s", func(r load.Result) float64 {
-		return float64(r.Requests) * float64(object.size) / 1e6 / r.Elapsed.Seconds()
-	})
+	beside("GET", c.keep(object.get()))
+	if unsigned := beside("unsigned PUT", c.keep(object.put(load.Unsigned(body)))); over == plainHTTP {
+		c.add("keylease PUT, CRC32 trailer", &g.Target, c.keep(object.put(load.WithTrailer(body))), unsigned, "")
+		c.add("keylease PUT, signed", &g.Target, c.keep(object.put(load.Signed(body))), unsigned, "0.75x")
+		c.add("keylease PUT, signed chunks", &g.Target, c.keep(object.putChunks(body)), unsigned, "0.65x")
+	}
+	return nil
 }
 
 func (l *lab) measureMemory() error {
 	const transfers, size = 256, 32
-	g, err := l.startGateway("", "", nil)
+	g, err := l.startGateway(setup{})
 	if err != nil {
 		return err
 	}

@@ -54,6 +54,11 @@ func smallObjects(method, endpoint, bucket string, sessions []aws.Credentials, c
 	})
 }
 
+// reads is smallObjects for GETs through a gateway.
+func (g *gateway) reads(count int, callers ...aws.Credentials) (*load.Workload, error) {
+	return smallObjects(http.MethodGet, g.URL, proxiedBucket, callers, count)
+}
+
 func stsForm(action, role string, table int) url.Values {
 	form := url.Values{
 		"Action": {action}, "Version": {"2011-06-15"}, "DurationSeconds": {"3600"},

@@ -3,12 +3,15 @@
 package main
 
 import (
+	"crypto/tls"
+	"crypto/x509"
 	"flag"
 	"io"
 	"log"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
+	"os"
 	"strconv"
 	"strings"
 	"sync"
@@ -65,16 +68,25 @@ func (s *store) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func main() {
 	port := flag.String("port", "", "port on 127.0.0.1 to listen on")
 	origin := flag.String("origin", "", "port on 127.0.0.1 to proxy to")
-	certificate := flag.String("tls", "", "PEM file with a certificate and its key, to serve TLS")
+	certificate := flag.String("tls", "", "PEM file with a certificate and its key, for TLS on every side")
 	flag.Parse()
 
 	var handler http.Handler = new(store)
 	if *origin != "" {
 		target := &url.URL{Scheme: "http", Host: "127.0.0.1:" + *origin}
+		transport := &http.Transport{MaxIdleConnsPerHost: 256, DisableCompression: true, ReadBufferSize: 16 << 10, WriteBufferSize: 16 << 10}
+		if *certificate != "" {
+			text, err := os.ReadFile(*certificate)
+			if err != nil {
+				log.Fatal(err)
+			}
+			target.Scheme, transport.TLSClientConfig = "https", &tls.Config{RootCAs: x509.NewCertPool()}
+			transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(text)
+		}
 		handler = &httputil.ReverseProxy{
 			Rewrite:    func(r *httputil.ProxyRequest) { r.SetURL(target) },
 			BufferPool: new(bufferPool),
-			Transport:  &http.Transport{MaxIdleConnsPerHost: 256, DisableCompression: true, ReadBufferSize: 16 << 10, WriteBufferSize: 16 << 10},
+			Transport:  transport,
 		}
 	}
 	if *certificate != "" {

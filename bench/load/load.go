@@ -44,8 +44,8 @@ type Plan struct {
 	Connections int
 	Duration    time.Duration
 	Requests    int64
-	// Pause, if set, follows each request, and has each one timed.
-	Pause time.Duration
+	// Interval, if set, is how often each connection begins a request, and has each one timed.
+	Interval time.Duration
 	// IgnoreSlowDown goes on at once after that refusal, which is not counted as a request.
 	IgnoreSlowDown bool
 }
@@ -57,7 +57,7 @@ type Result struct {
 	// CPU and PeakRSS are the target's.
 	CPU     time.Duration
 	PeakRSS int64
-	// Microseconds is how long each request of a plan with a Pause took.
+	// Microseconds is how long each request of a plan with an Interval took.
 	Microseconds []float64
 }
 
@@ -84,21 +84,27 @@ func Run(ctx context.Context, target *Target, work *Workload, plan Plan) (Result
 		group.Go(func() error {
 			c := newClient(address, target.TLS)
 			defer c.close()
+			due := start.Add(plan.Interval * time.Duration(i) / time.Duration(plan.Connections))
 			for time.Since(start) < plan.Duration && (plan.Requests == 0 || begun.Add(1) <= plan.Requests) {
 				request, err := work.take()
 				if err = errors.Join(err, ctx.Err()); err != nil {
 					return err
 				}
-				sent := time.Now()
+				// A request that the last one has held up counts from when it was due, so a stall is not hidden.
+				sent := due
+				if wait := time.Until(due); wait > 0 {
+					time.Sleep(wait)
+					sent = time.Now()
+				}
+				due = due.Add(plan.Interval)
 				if err := c.call(request, work.Correct); err != nil {
 					if plan.IgnoreSlowDown && errors.Is(err, errSlowDown) {
 						continue
 					}
 					return fmt.Errorf("%s: %w", target.URL, err)
 				}
-				if answered.Add(1); plan.Pause > 0 {
+				if answered.Add(1); plan.Interval > 0 {
 					timings[i] = append(timings[i], float64(time.Since(sent).Microseconds()))
-					time.Sleep(plan.Pause)
 				}
 			}
 			return nil
