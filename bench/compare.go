@@ -96,7 +96,7 @@ func (c *comparison) print(title, unit string, figure func(load.Result) float64)
 		if t.floor != nil {
 			row[2], row[3], row[4] = fmt.Sprintf("%.2fx", median(ratios)), fmt.Sprintf("%.2f-%.2f", slices.Min(ratios), slices.Max(ratios)), t.floor.name
 		}
-		rows = append(rows, row)
+		rows, t.goal = append(rows, row), "" // a goal is for the first figure that is shown
 	}
 	return printTable(rows...)
 }

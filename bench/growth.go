@@ -59,6 +59,9 @@ func (l *lab) measureGrowth(scale int) error {
 	if err := errors.Join(printTable(starts...), requests.run("Server CPU per request", "µs", cpuMicroseconds)); err != nil {
 		return err
 	}
+	if err := requests.print("Peak memory under those requests", "MiB", func(r load.Result) float64 { return float64(r.PeakRSS >> 20) }); err != nil {
+		return err
+	}
 	return writes.run("Time for one admin write", "µs", wallMicroseconds)
 }
 

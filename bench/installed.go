@@ -54,7 +54,8 @@ func (l *lab) startNginx(over transport) (*process, error) {
 func (l *lab) addInstalledPeers() error {
 	port := freePort()
 	versityErr := l.addInstalled("versitygw proxy", port, []string{"ROOT_ACCESS_KEY=" + installedKey.AccessKeyID, "ROOT_SECRET_KEY=" + installedKey.SecretAccessKey},
-		"versitygw", "--port", "127.0.0.1:"+port, "--quiet", "--keep-alive", "s3", "--endpoint", l.origin.URL, "--access", "GATEWAY", "--secret", "gateway-secret")
+		"versitygw", "--port", "127.0.0.1:"+port, "--quiet", "--keep-alive",
+		"s3", "--endpoint", l.origin.URL, "--use-path-style", "--disable-data-integrity-check", "--access", "GATEWAY", "--secret", "gateway-secret")
 
 	port = freePort()
 	args := []string{

@@ -54,9 +54,6 @@ func (l *lab) measureTransfers() error {
 	if err := c.run("Throughput, 256 MiB, one connection", "MB/s", func(r load.Result) float64 { return moved(r) / 1e6 / r.Elapsed.Seconds() }); err != nil {
 		return err
 	}
-	for _, t := range c.trials {
-		t.goal = "" // they are for throughput
-	}
 	return c.print("Server CPU per GiB", "ms", func(r load.Result) float64 { return float64(r.CPU.Milliseconds()) / (moved(r) / (1 << 30)) })
 }
 
