@@ -23,6 +23,7 @@ const (
 // hundreds a second, so that costs a tenth of its processor time, and a fifth with a large directory
 // to walk each time. A larger GOGC would also multiply the memory of every cache.
 func keepHeapFloor(entries func() int) {
+	debug.FreeOSMemory() // loading a large directory leaves as much garbage as it keeps
 	if os.Getenv("GOGC") == "" {
 		adjustCollector(entries)
 	}

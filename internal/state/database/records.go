@@ -48,6 +48,18 @@ func (d *DB) Changes(ctx context.Context, since int64) (changes Changes, err err
 	return changes, err
 }
 
+// Load is Changes for a reader that holds nothing. It gives the records to visit as they are read, and returns none.
+func (d *DB) Load(ctx context.Context, visit func(Record)) (changes Changes, err error) {
+	err = d.transact(ctx, snapshot, func(tx *sql.Tx) error {
+		head := tx.QueryRowContext(ctx, `SELECT version, compacted FROM head`)
+		if changes, err = readHead(ctx, tx, head, 0); err != nil {
+			return err
+		}
+		return changes.eachRecord(ctx, tx, 0, visit)
+	})
+	return changes, err
+}
+
 // errRefused stands in for a change's own error, which may look like a lost connection.
 var errRefused = errors.New("the change was refused")
 
@@ -150,6 +162,10 @@ func readHead(ctx context.Context, tx *sql.Tx, head *sql.Row, since int64) (chan
 }
 
 func (c *Changes) readRecords(ctx context.Context, tx *sql.Tx, since int64) error {
+	return c.eachRecord(ctx, tx, since, func(record Record) { c.Records = append(c.Records, record) })
+}
+
+func (c *Changes) eachRecord(ctx context.Context, tx *sql.Tx, since int64, visit func(Record)) error {
 	if c.Version == since {
 		return nil
 	}
@@ -162,12 +178,12 @@ func (c *Changes) readRecords(ctx context.Context, tx *sql.Tx, since int64) erro
 		return err
 	}
 	defer rows.Close()
+	var record Record
 	for rows.Next() {
-		var record Record
 		if err := rows.Scan(&record.Kind, &record.ID, &record.Body, &record.Version); err != nil {
 			return err
 		}
-		c.Records = append(c.Records, record)
+		visit(record)
 	}
 	return rows.Err()
 }
@@ -178,7 +194,7 @@ func (d *DB) store(ctx context.Context, tx *sql.Tx, version int64, records []Rec
 	if d.Shared() {
 		write = writeInBatches
 	}
-	if err := write(ctx, tx, version, records); err != nil {
+	if err := write(d.forEachRow(ctx), tx, version, records); err != nil {
 		return err
 	}
 	for _, statement := range []string{`INSERT INTO history (version) VALUES ($1) ON CONFLICT DO NOTHING`, `UPDATE head SET version = $1`} {
@@ -189,6 +205,15 @@ func (d *DB) store(ctx context.Context, tx *sql.Tx, version int64, records []Rec
 	return d.postgres.announce(ctx, tx)
 }
 
+// forEachRow is the context of a transaction's many short statements. SQLite's driver would start a goroutine
+// to watch it for each, and the transaction ends with it anyway.
+func (d *DB) forEachRow(ctx context.Context) context.Context {
+	if d.Shared() {
+		return ctx
+	}
+	return context.WithoutCancel(ctx)
+}
+
 const replaceRecord = ` ON CONFLICT (kind, id) DO UPDATE SET version = excluded.version, body = excluded.body`
 
 func writeOneByOne(ctx context.Context, tx *sql.Tx, version int64, records []Record) error {
@@ -197,8 +222,6 @@ func writeOneByOne(ctx context.Context, tx *sql.Tx, version int64, records []Rec
 		return err
 	}
 	defer upsert.Close()
-	// The transaction still ends with ctx; watching it for each row would take a goroutine each.
-	ctx = context.WithoutCancel(ctx)
 	for _, record := range records {
 		body := sql.NullString{String: string(record.Body), Valid: record.Body != nil}
 		if _, err := upsert.ExecContext(ctx, record.Kind, record.ID, version, body); err != nil {

@@ -61,11 +61,11 @@ func Open(ctx context.Context, cfg Config) (*Directory, error) {
 		cfg.Log = slog.New(slog.DiscardHandler)
 	}
 	d := &Directory{Config: cfg}
-	d.view.Store(emptyView(cfg.Account))
-	if _, err := d.Sync(ctx); err != nil {
+	view, err := d.load(ctx)
+	if err != nil {
 		return nil, err
 	}
-	if DataKeys.Len(d.view.Load()) == 0 {
+	if d.view.Store(view); DataKeys.Len(view) == 0 {
 		if err := d.Update(ctx, func(tx *Tx) error { return tx.addFirstKeys(ctx, cfg.KMS) }); err != nil {
 			return nil, err
 		}

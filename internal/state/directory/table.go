@@ -20,6 +20,8 @@ var schema = struct {
 type kind interface {
 	// apply returns the stamp that it gave the record.
 	apply(*View, database.Record) (*stamp, error)
+	// place is apply for a view that is being loaded, and so has no such record yet.
+	place(placements, database.Record) error
 	mend(*mender)
 }
 
@@ -115,6 +117,35 @@ func (t *Table[T]) Delete(tx *Tx, id string) {
 	}
 }
 
+func (t *Table[T]) decode(stored *database.Record) (*entry[T], error) {
+	fresh := &entry[T]{stamp: stamp{stored.Version}}
+	if err := json.Unmarshal(stored.Body, &fresh.record); err != nil {
+		return nil, err
+	}
+	if id := t.id(&fresh.record); id == stored.ID {
+		stored.ID = id // one copy less for the garbage collector to walk
+	}
+	return fresh, nil
+}
+
+func (t *Table[T]) place(into placements, stored database.Record) error {
+	if stored.Body == nil {
+		into.add(t.graveyard, stored.ID, &stamp{stored.Version})
+		return nil
+	}
+	fresh, err := t.decode(&stored)
+	if err != nil {
+		return err
+	}
+	into.add(t.slot, stored.ID, fresh)
+	for _, index := range t.indexes {
+		for _, value := range index.values(&fresh.record) {
+			into.add(index.slot, index.prefix(value)+stored.ID, &fresh.record)
+		}
+	}
+	return nil
+}
+
 func (t *Table[T]) apply(v *View, stored database.Record) (*stamp, error) {
 	var old any
 	var record, previous *T
@@ -124,14 +155,11 @@ func (t *Table[T]) apply(v *View, stored database.Record) (*stamp, error) {
 		old, _ = v.writable(t.slot).Delete(stored.ID)
 		v.writable(t.graveyard).Set(stored.ID, written)
 	} else {
-		fresh := &entry[T]{stamp: stamp{stored.Version}}
-		record, written = &fresh.record, &fresh.stamp
-		if err := json.Unmarshal(stored.Body, record); err != nil {
+		fresh, err := t.decode(&stored)
+		if err != nil {
 			return nil, err
 		}
-		if id := t.id(record); id == stored.ID {
-			stored.ID = id // one copy less for the garbage collector to walk
-		}
+		record, written = &fresh.record, &fresh.stamp
 		old, _ = v.writable(t.slot).Set(stored.ID, fresh)
 		if _, buried := v.trees[t.graveyard].Get(stored.ID); buried {
 			v.writable(t.graveyard).Delete(stored.ID)

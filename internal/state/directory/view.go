@@ -110,17 +110,26 @@ func (v *View) ascend(slot int, prefix, start string, yield func(any) bool) {
 	v.trees[slot].Ascend(prefix+start, func(key string, value any) bool { return strings.HasPrefix(key, prefix) && yield(value) })
 }
 
-func (v *View) apply(record database.Record) (*stamp, error) {
-	table, known := schema.kinds[record.Kind]
-	if !known {
-		return nil, fmt.Errorf("%w: it holds a record of kind %q; upgrade keylease", database.ErrNewerSchema, record.Kind)
-	}
+func (v *View) apply(record database.Record) (written *stamp, err error) {
 	v.written += int64(len(record.Body))
-	written, err := table.apply(v, record)
-	if err != nil {
-		return nil, fmt.Errorf("the stored %s %q is damaged: %w", record.Kind, record.ID, err)
+	err = inTable(record, func(table kind) (err error) {
+		written, err = table.apply(v, record)
+		return err
+	})
+	return written, err
+}
+
+// inTable calls take with the record's table, and words its failure. A deletion of an unknown kind is passed over.
+func inTable(record database.Record, take func(kind) error) error {
+	switch table, known := schema.kinds[record.Kind]; {
+	case known:
+		if err := take(table); err != nil {
+			return fmt.Errorf("the stored %s %q is damaged: %w", record.Kind, record.ID, err)
+		}
+	case record.Body != nil:
+		return fmt.Errorf("%w: it holds a record of kind %q; upgrade keylease", database.ErrNewerSchema, record.Kind)
 	}
-	return written, nil
+	return nil
 }
 
 // applyAll brings a draft up to date.
@@ -129,21 +138,18 @@ func (v *View) applyAll(changes database.Changes) error {
 		v.clear()
 	}
 	for _, record := range changes.Records {
-		if record.Body == nil && schema.kinds[record.Kind] == nil {
-			continue
-		}
 		if _, err := v.apply(record); err != nil {
 			return err
 		}
 	}
 	if changes.Floor > v.floor || changes.Whole {
-		v.floor = changes.Floor
-		v.forgetDeletions()
+		v.forgetDeletions(changes.Floor)
 	}
 	return nil
 }
 
-func (v *View) forgetDeletions() {
+func (v *View) forgetDeletions(floor int64) {
+	v.floor = floor
 	for _, slot := range schema.graveyards {
 		ids, stamps := v.trees[slot].KeyValues()
 		for i, id := range ids {
