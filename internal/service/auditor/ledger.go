@@ -2,7 +2,6 @@ package auditor
 
 import (
 	"bytes"
-	"compress/gzip"
 	"context"
 	"crypto/rand"
 	"encoding/base64"
@@ -14,6 +13,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/klauspost/compress/gzip"
 
 	"github.com/keylease/keylease/internal/service/broker"
 	"github.com/keylease/keylease/internal/state/audit"
@@ -88,7 +89,8 @@ type Ledger struct {
 	listed       int
 	byOwner      map[string]int
 
-	writing sync.Mutex // so that a reader's flush waits for one under way
+	writing sync.Mutex   // so that a reader's flush waits for one under way
+	zipper  *gzip.Writer // is kept, since it takes a megabyte
 }
 
 // Note is the Broker's OnIssue.
@@ -163,17 +165,28 @@ func (l *Ledger) flush(ctx context.Context) error {
 	l.mu.Lock()
 	records, unlisted, lastUnlisted := l.unwritten, l.unlisted, l.lastUnlisted
 	l.mu.Unlock()
-	for len(records) > 0 || unlisted > 0 {
-		p := page{records[:min(len(records), pageSize)], unlisted}
+	written := 0
+	defer func() { l.forget(written) }()
+	for written < len(records) || unlisted > 0 {
+		p := page{records[written:min(len(records), written+pageSize)], unlisted}
 		if err := l.write(ctx, p, lastUnlisted); err != nil {
 			return err
 		}
 		l.mu.Lock()
-		l.unwritten, l.unlisted = slices.Clone(l.unwritten[len(p.Sessions):]), l.unlisted-unlisted
+		l.unlisted -= unlisted
 		l.mu.Unlock()
-		records, unlisted, lastUnlisted = records[len(p.Sessions):], 0, time.Time{}
+		written, unlisted, lastUnlisted = written+len(p.Sessions), 0, time.Time{}
 	}
 	return nil
+}
+
+// forget keeps the room of the records that have been written, for as long as sessions keep coming.
+func (l *Ledger) forget(written int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.unwritten = slices.Delete(l.unwritten, 0, written); written == 0 && len(l.unwritten) == 0 {
+		l.unwritten = nil
+	}
 }
 
 func (l *Ledger) write(ctx context.Context, p page, expires time.Time) error {
@@ -187,8 +200,11 @@ func (l *Ledger) write(ctx context.Context, p page, expires time.Time) error {
 		id = p.Sessions[0].AccessKeyID // so that a page whose first write did succeed is not stored twice
 	}
 	var packed bytes.Buffer
-	zipper, _ := gzip.NewWriterLevel(&packed, gzip.BestSpeed) // the level is valid
-	if err := errors.Join(json.NewEncoder(zipper).Encode(p), zipper.Close()); err != nil {
+	if l.zipper == nil {
+		l.zipper, _ = gzip.NewWriterLevel(nil, gzip.BestSpeed) // the level is valid
+	}
+	l.zipper.Reset(&packed)
+	if err := errors.Join(json.NewEncoder(l.zipper).Encode(p), l.zipper.Close()); err != nil {
 		return err
 	}
 	return l.DB.PutTicket(ctx, database.Ticket{Kind: issuedSessions, ID: id, Body: base64.StdEncoding.EncodeToString(packed.Bytes()), Expires: expires})

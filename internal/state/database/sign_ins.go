@@ -31,9 +31,15 @@ func (s *SignIn) ID() string { return s.Provider + ":" + s.Subject }
 // RecordSignIns stores each sign-in, unless a later one of that subject is stored.
 func (d *DB) RecordSignIns(ctx context.Context, signIns []SignIn) error {
 	// Nodes that lock rows in the same order cannot deadlock.
-	ordered := slices.SortedFunc(slices.Values(signIns), func(a, b SignIn) int { return strings.Compare(a.ID(), b.ID()) })
+	ordered := slices.Clone(signIns)
+	slices.SortFunc(ordered, func(a, b SignIn) int {
+		if a.Provider == b.Provider {
+			return strings.Compare(a.Subject, b.Subject)
+		}
+		return strings.Compare(a.ID(), b.ID())
+	})
 	for batch := range slices.Chunk(ordered, signInBatch) {
-		if err := d.transact(ctx, nil, func(tx *sql.Tx) error { return writeSignIns(ctx, tx, batch) }); err != nil {
+		if err := d.transact(ctx, nil, func(tx *sql.Tx) error { return writeSignIns(d.forEachRow(ctx), tx, batch) }); err != nil {
 			return err
 		}
 	}

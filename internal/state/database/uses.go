@@ -26,12 +26,7 @@ type UseRow struct {
 func (d *DB) MergeUses(ctx context.Context, ids []string, merge func(id, body string) UseRow, stored func(id string)) error {
 	// Nodes that lock rows in the same order cannot deadlock.
 	for batch := range slices.Chunk(slices.Sorted(slices.Values(ids)), useBatch) {
-		err := d.transact(ctx, nil, func(tx *sql.Tx) (err error) {
-			for i := 0; i < len(batch) && err == nil; i++ {
-				err = mergeUse(ctx, tx, batch[i], merge)
-			}
-			return err
-		})
+		err := d.transact(ctx, nil, func(tx *sql.Tx) error { return d.mergeUses(ctx, tx, batch, merge) })
 		if err != nil {
 			return err
 		}
@@ -42,20 +37,39 @@ func (d *DB) MergeUses(ctx context.Context, ids []string, merge func(id, body st
 	return nil
 }
 
-func mergeUse(ctx context.Context, tx *sql.Tx, id string, merge func(id, body string) UseRow) error {
-	var body string
-	err := tx.QueryRowContext(ctx, `
-		INSERT INTO uses (id, provider, owner, key_id, role_id, used_at, size, buckets, body) VALUES ($1, '', '', '', '', 0, 0, '', '')
-		ON CONFLICT (id) DO UPDATE SET size = uses.size RETURNING body`, id).Scan(&body)
+const insertUse = `INSERT INTO uses (id, provider, owner, key_id, role_id, used_at, size, buckets, body) VALUES `
+
+func (d *DB) mergeUses(ctx context.Context, tx *sql.Tx, ids []string, merge func(id, body string) UseRow) error {
+	// SQLite has one writer. On PostgreSQL a row must be made and locked, or two nodes could merge into the same old body.
+	reading := `SELECT COALESCE((SELECT body FROM uses WHERE id = $1), '')`
+	if d.Shared() {
+		reading = insertUse + `($1, '', '', '', '', 0, 0, '', '') ON CONFLICT (id) DO UPDATE SET size = uses.size RETURNING body`
+	}
+	read, err := tx.PrepareContext(ctx, reading)
 	if err != nil {
 		return err
 	}
-	row := merge(id, body)
-	_, err = tx.ExecContext(ctx, `
-		UPDATE uses SET provider = $2, owner = $3, key_id = $4, role_id = $5, used_at = $6, size = $7, buckets = $8, body = $9 WHERE id = $1`,
-		id, storable(row.Provider), storable(row.Owner), storable(row.KeyID), storable(row.RoleID),
-		row.UsedAt.UnixMilli(), len(row.Body), storable(row.Buckets), row.Body)
-	return err
+	defer read.Close()
+	write, err := tx.PrepareContext(ctx, insertUse+`($1, $2, $3, $4, $5, $6, $7, $8, $9)
+		ON CONFLICT (id) DO UPDATE SET provider = $2, owner = $3, key_id = $4, role_id = $5, used_at = $6, size = $7, buckets = $8, body = $9`)
+	if err != nil {
+		return err
+	}
+	defer write.Close()
+	ctx = d.forEachRow(ctx)
+	for _, id := range ids {
+		var body string
+		if err := read.QueryRowContext(ctx, id).Scan(&body); err != nil {
+			return err
+		}
+		row := merge(id, body)
+		_, err := write.ExecContext(ctx, id, storable(row.Provider), storable(row.Owner), storable(row.KeyID), storable(row.RoleID),
+			row.UsedAt.UnixMilli(), len(row.Body), storable(row.Buckets), row.Body)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // UseFilter selects rows. An empty field selects all.
