@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 )
@@ -74,10 +75,16 @@ func (l *lab) addInstalled(name, port string, env []string, program string, args
 		return nil
 	}
 	server, err := l.start(plainHTTP, port, env, program, args...)
-	if err == nil {
-		l.peers = append(l.peers, peer{Target: server.Target, name: name, key: installedKey})
+	if err != nil {
+		return err
 	}
-	return err
+	l.peers = append(l.peers, peer{Target: server.Target, name: name, key: installedKey})
+	// A store of several parts listens before it can write.
+	for deadline := time.Now().Add(startTimeout); ; time.Sleep(time.Second) {
+		if err = l.fill(&server.Target, peerBucket, installedKey, []aws.Credentials{installedKey}, 1); err == nil || l.ctx.Err() != nil || time.Now().After(deadline) {
+			return err
+		}
+	}
 }
 
 func keyVariables(key aws.Credentials) []string {
