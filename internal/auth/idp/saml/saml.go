@@ -83,18 +83,18 @@ func (v *Verifier) Verify(view *directory.View, call *authz.Call, providerARN st
 	if err != nil {
 		return nil, err
 	}
-	signed, err := v.signedAssertion(p, unverified, call.Time)
+	signed, err := v.verifyAssertion(p, unverified, call.Time)
 	if err != nil {
 		return nil, err
 	}
 	if err := p.checkConditions(signed.Conditions, call.Time, v.settings.ClockSkew); err != nil {
 		return nil, err
 	}
-	structured, err := structuredAttributes(unverified)
+	structured, err := structuredAttributes(signed.element)
 	if err != nil {
 		return nil, err
 	}
-	return p.read(signed, structured, fingerprint(encoded), call.Time)
+	return p.read(signed.Assertion, structured, fingerprint(encoded), call.Time)
 }
 
 // Spend succeeds once for an assertion, on all nodes together.

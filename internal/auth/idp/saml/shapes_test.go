@@ -26,3 +26,13 @@ func TestNoAttributeIsDroppedForItsShape(t *testing.T) {
 	f.want("", guarded, offer("staff"))
 	f.want("AccessDenied", guarded, offer(structured))
 }
+
+func TestNothingUnsignedChangesHowAnAttributeIsRead(t *testing.T) {
+	f := start(t)
+	const link, structured = "http://schemas.microsoft.com/claims/groups.link", `<x:name xmlns:x="urn:test">temps</x:name>`
+	unsigned := `<p:Extensions xmlns:a="urn:oasis:names:tc:SAML:2.0:assertion">` + attribute(link, structured) + `</p:Extensions>`
+	f.want("IDPRejectedClaim", roleARN, response(unsigned+trusted().sign(assertion("MORE_ATTRIBUTES", attribute(link, "https://graph.test")))))
+
+	// A signature does not cover the declaration of a prefix that is not used.
+	f.want(invalid, roleARN, strings.Replace(with(attribute("groups", structured)), `Name="groups"`, `xmlns:Name="urn:other" Name="groups"`, 1))
+}

@@ -36,18 +36,25 @@ func parse(encoded string) (*etree.Document, error) {
 	return document, nil
 }
 
-func (v *Verifier) signedAssertion(p *Provider, unverified *etree.Document, now time.Time) (*types.Assertion, error) {
+// signedAssertion is an assertion as the library reads it, and the element that it was read from.
+type signedAssertion struct {
+	*types.Assertion
+	element *etree.Element
+}
+
+func (v *Verifier) verifyAssertion(p *Provider, unverified *etree.Document, now time.Time) (*signedAssertion, error) {
 	if !v.settings.AllowSHA1 && namesSHA1(&unverified.Element) {
 		return nil, errInvalid.Because(errSHA1)
 	}
 	signatures := dsig.NewDefaultValidationContext(&dsig.MemoryX509CertificateStore{Roots: p.certificates})
 	signatures.Clock = dsig.NewFakeClockAt(now)
-	response, err := verifySignatures(signatures, unverified.Root())
+	var response types.Response
+	assertion, err := verifySignatures(signatures, unverified.Root(), &response)
 	if err == nil {
 		checker := &saml2.SAMLServiceProvider{
 			IdentityProviderIssuer: p.issuer, AssertionConsumerServiceURL: p.expectedRecipient(unverified), Clock: signatures.Clock,
 		}
-		err = checker.Validate(response)
+		err = checker.Validate(&response)
 	}
 	if wrong, ok := errors.AsType[saml2.ErrInvalidValue](err); ok && wrong.Reason == saml2.ReasonExpired {
 		return nil, errExpired.Because(fmt.Errorf("the assertion expired at %.40s", wrong.Actual))
@@ -58,12 +65,12 @@ func (v *Verifier) signedAssertion(p *Provider, unverified *etree.Document, now 
 	case err != nil:
 		return nil, errInvalid.Because(fmt.Errorf("checking the response: %.300s", err.Error()))
 	}
-	return &response.Assertions[0], nil
+	return &signedAssertion{&response.Assertions[0], assertion}, nil
 }
 
-// verifySignatures returns the response with its one assertion, which is rebuilt from signed bytes: the
+// verifySignatures decodes the response and returns its one assertion, which is rebuilt from signed bytes: the
 // response's, its own, or both. gosaml2 would do this, but its search of the document ends at 500 values.
-func verifySignatures(signatures *dsig.ValidationContext, response *etree.Element) (*types.Response, error) {
+func verifySignatures(signatures *dsig.ValidationContext, response *etree.Element, decoded *types.Response) (*etree.Element, error) {
 	var err error
 	responseSigned := response.SelectElement(dsig.SignatureTag) != nil
 	if responseSigned {
@@ -80,12 +87,11 @@ func verifySignatures(signatures *dsig.ValidationContext, response *etree.Elemen
 			return nil, err
 		}
 	}
-	var decoded types.Response
-	if err := unmarshal(response, &decoded); err != nil {
+	if err := unmarshal(response, decoded); err != nil {
 		return nil, err
 	}
 	decoded.Assertions = make([]types.Assertion, 1)
-	return &decoded, unmarshal(assertion, &decoded.Assertions[0])
+	return assertion, unmarshal(assertion, &decoded.Assertions[0])
 }
 
 // onlyAssertion returns a copy that declares the namespaces which it had from the response.
