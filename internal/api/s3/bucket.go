@@ -67,6 +67,7 @@ func (x *exchange) headBucket() error {
 	if theirs := resp.Header.Get(regionHeader); resp.Status == http.StatusOK && (theirs == "" || theirs == x.route.Region) {
 		resp.Header.Set(regionHeader, x.Region)
 	}
+	x.hideTotals(resp.Header)
 	return x.relay(resp)
 }
 

@@ -47,7 +47,7 @@ func (x *exchange) authorize() error {
 
 // put makes q the question about an access.
 func (q *question) put(x *exchange, access s3op.Access) *authz.Request {
-	*q = question{x: x, access: access}
+	*q = question{x: x, access: access, onlyExistence: x.req.Op.Name == "HeadBucket"}
 	q.request = authz.Request{
 		Call: x.call, Principal: x.principal, Action: access.Action, Also: access.Also,
 		Resource: access.Resource(), Bucket: access.Bucket, Key: access.Key, Keys: q, BucketIsGone: x.orphan.exists(),
@@ -77,7 +77,7 @@ func (q *question) Lookup(key string) (policy.Value, error) {
 	case "s3:authtype", "s3:signatureversion", "s3:signatureage", "s3:x-amz-content-sha256":
 		return x.signatureKey(key)
 	case authz.ExistenceCheck:
-		return policy.One(strconv.FormatBool(q.onlyExistence || x.req.Op.Name == "HeadBucket")), nil
+		return policy.One(strconv.FormatBool(q.onlyExistence)), nil
 	case "s3:tlsversion":
 		if x.r.TLS == nil {
 			return policy.Value{}, nil

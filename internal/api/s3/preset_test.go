@@ -1,6 +1,7 @@
 package s3_test
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 
@@ -71,5 +72,16 @@ func TestExistenceChecksAreOptInAndYieldToADeny(t *testing.T) {
 		g.want(g.do(user, "HEAD /data", ""), "403")
 		g.want(g.do(user, "HEAD /data/in", ""), "403")
 		g.want(g.do(user, "GET /data/", "", s3fsAgent), "AccessDenied")
+	}
+}
+
+func TestPresetHidesTheBucketsTotals(t *testing.T) {
+	g := simulate(t, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("X-Rgw-Object-Count", "3")
+		w.Header().Set("X-Rgw-Bytes-Used", "1024")
+	})
+	header := g.want(g.do(g.presetUser(false), "HEAD /data?read-stats=true", ""), "200").Header
+	if totals := header.Get("X-Rgw-Object-Count") + header.Get("X-Rgw-Bytes-Used"); totals != "" {
+		t.Errorf("the folder's user sees %v", header)
 	}
 }
