@@ -16,8 +16,8 @@ import (
 	"github.com/keylease/keylease/internal/state/session"
 )
 
-// policyCacheWeight bounds the text of the session policies that are kept compiled.
-const policyCacheWeight = 4 << 20
+// policyCacheBytes bounds the session policies that are kept compiled.
+const policyCacheBytes = 32 << 20
 
 // Config is what an Authenticator needs.
 type Config struct {
@@ -70,7 +70,7 @@ type Authenticator struct {
 func New(cfg Config) *Authenticator {
 	return &Authenticator{
 		Config:   cfg,
-		policies: cache.NewWeighted(policyCacheWeight, func(text string, _ *policy.Policy) int { return len(text) + 256 }),
+		policies: cache.NewWeighted(policyCacheBytes, func(text string, compiled *policy.Policy) int { return len(text) + compiled.Bytes() }),
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/aws/sigv4"
 	"github.com/keylease/keylease/internal/base/cache"
 	"github.com/keylease/keylease/internal/base/secret"
@@ -15,10 +14,8 @@ import (
 )
 
 const (
-	// Credentials may fill an eighth of memory. The cap is for a large machine that sets the process no limit.
+	// Sessions may fill an eighth of memory, and keys half as much. The cap is for a large machine that sets the process no limit.
 	memoryPerCachedByte, mostCachedBytes = 8, 512 << 20
-	// These are about what a credential takes: by itself, for each policy or record behind it, and for each byte of a compiled policy.
-	credentialBytes, referenceBytes, bytesPerPolicyByte = 2048, 128, 8
 
 	// An idle credential keeps the records that it was built from, replaced or not. So all are dropped
 	// once this much has been written, and also once many of them will have expired.
@@ -44,7 +41,7 @@ type resolved struct {
 	began          time.Time
 	written        int64
 	sessions, keys cache.Cache[*credential] // by token, and by access key id
-	indexes        cache.Cache[*policy.Set] // by policy.Fingerprint
+	indexes        indexes
 }
 
 // cached may lose a race with another request, which costs only cached entries.
@@ -55,22 +52,11 @@ func (a *Authenticator) cached(view *directory.View) *resolved {
 		current = &resolved{
 			began: now, written: view.Written(),
 			sessions: cache.NewWeighted(room, weighCredential), keys: cache.NewWeighted(room/2, weighCredential),
-			indexes: cache.NewWeighted(room/8, func(_ string, set *policy.Set) int { return set.Len() * referenceBytes }),
 		}
+		current.indexes.room.Store(int64(room / 4))
 		a.resolved.Store(current)
 	}
 	return current
-}
-
-func weighCredential(id string, c *credential) int {
-	weight := credentialBytes + 2*len(id) + c.basis.Len()*referenceBytes
-	if c.session != nil {
-		weight += len(c.session.Policy) * bytesPerPolicyByte
-	}
-	if c.principal != nil {
-		weight += len(c.principal.Policies) * referenceBytes
-	}
-	return weight
 }
 
 func (a *Authenticator) sessionCredential(view *directory.View, token secret.String) (*credential, error) {
@@ -139,22 +125,10 @@ func (r *resolved) keep(in cache.Cache[*credential], id string, fresh *credentia
 	if p := fresh.principal; p != nil {
 		p.View = nil
 		if len(p.Policies) >= manyPolicies {
-			p.indexed, p.index = p.Policies, r.indexOf(p.Policies)
+			p.indexed, p.index = p.Policies, r.indexes.of(p.Policies)
 		}
 	}
 	in.Set(strings.Clone(id), fresh)
-}
-
-func (r *resolved) indexOf(named []NamedPolicy) *policy.Set {
-	policies := make([]*policy.Policy, len(named))
-	for i := range named {
-		policies[i] = named[i].Policy
-	}
-	fingerprint := policy.Fingerprint(policies)
-	if set, found := r.indexes.Get(fingerprint); found {
-		return set
-	}
-	return r.indexes.GetOrSet(fingerprint, policy.NewSet(policies))
 }
 
 // in returns a copy of the principal for one request.

@@ -43,9 +43,6 @@ func NewSet(policies []*Policy) *Set {
 	return set
 }
 
-// Len returns the number of statements.
-func (set *Set) Len() int { return len(set.statements) }
-
 var lastSerial atomic.Uint64
 
 // Fingerprint is the same only for the very same compiled policies, in the same order.

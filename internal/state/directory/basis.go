@@ -47,8 +47,14 @@ func (b *Basis) HoldsIn(v *View) bool {
 	return true
 }
 
-// Len returns the number of reads.
-func (b *Basis) Len() int { return len(b.findings) }
+// Bytes is about the memory that the basis takes, without the records.
+func (b *Basis) Bytes() (size int) {
+	const findingBytes, pointerBytes = 96, 16
+	for _, f := range b.findings {
+		size += findingBytes + len(f.key) + cap(f.records)*pointerBytes
+	}
+	return size
+}
 
 func (r read) in(v *View) finding {
 	f := finding{read: r}
