@@ -141,11 +141,21 @@ func identityKey(id *identity.Identity, key string) policy.Value {
 	if !known {
 		return policy.Unknown()
 	}
-	if strings.HasSuffix(key, ":groups") {
+	if strings.HasSuffix(key, groupsSuffix) {
 		return groupsValue(values)
 	}
 	return oneOrList(values)
 }
+
+// AsSupplied returns a value that a simulation gives for a lower-case key, as a real request would have it.
+func AsSupplied(key string, value policy.Value) policy.Value {
+	if !isServiceKey(key) && strings.HasSuffix(key, groupsSuffix) && value.Present() {
+		return policy.Groups(value.Strings())
+	}
+	return value
+}
+
+const groupsSuffix = ":groups"
 
 func groupsValue(groups []string) policy.Value {
 	if len(groups) == 0 {

@@ -32,3 +32,11 @@ func beginsName(before []part) bool {
 	last := before[len(before)-1]
 	return last.kind == literal && (strings.HasSuffix(last.text, "/") || strings.HasSuffix(last.text, ":"))
 }
+
+// asName returns one of a variable's values, without its first slash if it is a group's path that begins a name.
+func (p *part) asName(values Value, text string) string {
+	if values.paths && p.beginsName && len(text) > 1 && text[0] == '/' {
+		return text[1:]
+	}
+	return text
+}

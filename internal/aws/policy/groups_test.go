@@ -1,6 +1,7 @@
 package policy_test
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/keylease/keylease/internal/aws/policy"
@@ -38,5 +39,30 @@ func TestAGroupsPathNamesItsFolder(t *testing.T) {
 		context := inGroups(group)
 		context["s3:prefix"] = one("a/")
 		expect(t, listing, request("s3:ListBucket", "arn:aws:s3:::data", context), want)
+	}
+}
+
+func TestAGroupsPathOpensItsBucketAndFolder(t *testing.T) {
+	for resource, want := range map[string]string{"${jwt:groups}/*": "temps ", "data/${jwt:groups}/*": "data temps/"} {
+		openings := identity(t, allow("s3:GetObject", "arn:aws:s3:::"+resource)).Openings(request("", "", inGroups("/temps")))
+		if !slices.ContainsFunc(openings, func(o policy.Opening) bool { return o.Bucket+" "+o.Folder == want }) {
+			t.Errorf("%s opens %+v, and not %q", resource, openings, want)
+		}
+	}
+}
+
+func TestAGroupsFolderMeetsOneThatIsSpelledOut(t *testing.T) {
+	for _, c := range []struct{ byGroup, spelled, used string }{
+		{"${jwt:groups}/*", "temps/*", "temps/k"},
+		{"data/${jwt:groups}/*", "data/temps/*", "data/temps/k"},
+	} {
+		const s3 = "arn:aws:s3:::"
+		wish := policy.Wish{Example: request("s3:GetObject", s3+c.used, inGroups("/temps")), Resource: policy.Names{Text: s3 + c.used}}
+		rules := policy.Narrow(wish, [][]*policy.Policy{
+			{identity(t, allow("s3:GetObject", s3+c.byGroup))}, {identity(t, allow("s3:GetObject", s3+c.spelled))},
+		})
+		if len(rules) != 1 || rules[0].Resource != s3+c.used || len(rules[0].Tests) != 1 || rules[0].Tests[0].Values[0] != "/temps" {
+			t.Errorf("%s: got %+v", c.byGroup, rules)
+		}
 	}
 }

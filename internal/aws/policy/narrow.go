@@ -251,13 +251,14 @@ func (n *narrowing) pin(tp template, suits func(key, value string) bool, d *draf
 			pinned = append(pinned, t)
 			continue
 		}
-		values := n.Example.lookup(t.variable.key).Strings()
-		i := slices.IndexFunc(values, func(value string) bool { return suits(t.variable.key, value) })
+		choices := n.Example.lookup(t.variable.key)
+		values := choices.Strings()
+		i := slices.IndexFunc(values, func(value string) bool { return suits(t.variable.key, t.variable.asName(choices, value)) })
 		if i < 0 {
 			pinned = append(pinned, t)
 			continue
 		}
-		pinned = pinned.plus(values[i])
+		pinned = pinned.plus(t.variable.asName(choices, values[i]))
 		d.tests = append(slices.Clip(d.tests), Test{"StringEquals", t.variable.text, []string{escaper.Replace(values[i])}})
 	}
 	return pinned

@@ -115,14 +115,14 @@ func (s *Statement) listingPrefixes(req *Request) (prefixes []string) {
 func (p *pattern) expand(req *Request) []string {
 	texts := []string{""}
 	for i := range p.parts {
-		values := One(star)
+		values := []string{star}
 		if kind := p.parts[i].kind; kind == literal || kind == variable {
-			values = p.parts[i].values(req)
+			values = p.parts[i].spellings(req)
 		}
 		var longer []string
 		for _, text := range texts {
-			for v := 0; v < values.count() && len(longer) < maxExpansions; v++ {
-				longer = append(longer, text+values.at(v))
+			for v := 0; v < len(values) && len(longer) < maxExpansions; v++ {
+				longer = append(longer, text+values[v])
 			}
 		}
 		texts = longer

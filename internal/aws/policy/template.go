@@ -204,8 +204,8 @@ func (p *part) spellings(req *Request) []string {
 	values := p.values(req)
 	texts := values.Strings()
 	for _, text := range texts {
-		if values.paths && p.beginsName && len(text) > 1 && text[0] == '/' {
-			texts = append(texts, text[1:])
+		if name := p.asName(values, text); name != text {
+			texts = append(texts, name)
 		}
 	}
 	return texts

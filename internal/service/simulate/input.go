@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/aws/policy"
 )
 
@@ -85,7 +86,7 @@ func (in *Input) lowerContext() (map[string]policy.Value, error) {
 		if _, repeated := context[key]; repeated {
 			return nil, ErrRepeatedKey
 		}
-		context[key] = value
+		context[key] = authz.AsSupplied(key, value)
 		for _, text := range texts {
 			size += len(text)
 		}

@@ -95,6 +95,7 @@ func TestCustomPolicy(t *testing.T) {
 	conditional := servertest.Policy(`{"Effect":"Allow","Action":"s3:*","Resource":"*","Condition":{"Null":{"aws:CurrentTime":"false","any:Key":"false"}}}`)
 	deny := servertest.Policy(`{"Effect":"Deny","Action":"s3:Get*","Resource":"*"}`)
 	toBob := servertest.Policy(`{"Effect":"Allow","Principal":{"AWS":"` + account + `user/bob"},"Action":"s3:*","Resource":"arn:aws:s3:::b/*"}`)
+	denyTemps := servertest.Policy(`{"Effect":"Deny","Action":"*","Resource":"*","Condition":{"StringEquals":{"jwt:groups":"temps"}}}`)
 	type input = iam.SimulateCustomPolicyInput
 	for want, in := range map[string]input{
 		"allowed none:PolicyInputList.1 none:PolicyInputList.2": {PolicyInputList: []string{allowAll, "\uFEFF" + allowAll}},
@@ -107,6 +108,9 @@ func TestCustomPolicy(t *testing.T) {
 		"implicitDeny boundary=true":                   {PolicyInputList: []string{}, PermissionsBoundaryPolicyInputList: []string{allowAll}},
 		"explicitDeny none:PermissionsBoundaryPolicyInputList.1 boundary=false": {
 			PolicyInputList: []string{allowAll}, PermissionsBoundaryPolicyInputList: []string{deny},
+		},
+		"explicitDeny none:PolicyInputList.1": {
+			PolicyInputList: []string{denyTemps, allowAll}, ContextEntries: []types.ContextEntry{entry("jwt:groups", "stringList", "/org/temps")},
 		},
 		"allowed resource:ResourcePolicy": {PolicyInputList: []string{}, ResourcePolicy: &toBob, CallerArn: aws.String(account + "user/bob")},
 		"implicitDeny":                    {PolicyInputList: []string{}, ResourcePolicy: &toBob, CallerArn: aws.String(account + "user/eve")},
