@@ -36,7 +36,7 @@ credentials that you use now may read the object, even after a session has expir
 	var spec wire.ShareSpec
 	flags := command.Flags()
 	flags.Var((*durationFlag)(&spec.Lifetime), "for", "how long the link lasts (default 7d)")
-	flags.IntVar(&spec.MaxDownloads, "max-downloads", 0, "end the link after this `number` of downloads")
+	flags.IntVar(&spec.MaxDownloads, "max-downloads", 0, "end the link after this `number` of downloads; leave room for a retry, since a broken one counts for what was sent")
 	passwordFile := flags.String("password-file", "", "ask for the password in this `file` (- for standard input)")
 	command.RunE = func(command *cobra.Command, args []string) (err error) {
 		path, isS3 := strings.CutPrefix(args[0], "s3://")

@@ -105,7 +105,7 @@ func bucketPage(q *request) error {
 	}
 	view.Reach, view.Activity = q.reach(name), q.activityOf(usage.Subject{Kind: usage.OfBucket, Name: name}, "", name)
 	if view.Reach != nil && view.Stored {
-		view.Reach.Named = namesIn(view.Document, name)
+		view.Reach.Named = slices.Compact(slices.Sorted(slices.Values(append(view.Reach.Named, namesIn(view.Document, name)...))))
 	}
 	return q.show("bucket", "/buckets", name, view)
 }

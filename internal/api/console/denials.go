@@ -9,6 +9,7 @@ import (
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/explain"
+	"github.com/keylease/keylease/internal/service/share"
 	"github.com/keylease/keylease/internal/state/audit"
 )
 
@@ -24,6 +25,8 @@ type denialRow struct {
 	explain.Denial
 	Who   who
 	Cause string
+	// Link names the share link by which a stranger asked. Who is then its maker.
+	Link  string
 	Count int64
 	// Oldest is the time of the first of them, and Each links to a list of them.
 	Oldest time.Time
@@ -32,6 +35,9 @@ type denialRow struct {
 
 func newDenialRow(d explain.Denial) *denialRow {
 	row := &denialRow{Denial: d, Who: whoIs(d.Principal, d.Origin), Cause: d.Code}
+	if d.Service == authz.S3 && strings.HasPrefix(d.Target, share.Target("")) {
+		row.Link = d.Target
+	}
 	switch {
 	case d.Explicit:
 		row.Cause = "explicit Deny"
@@ -47,14 +53,14 @@ func newDenialRow(d explain.Denial) *denialRow {
 
 func (q *request) groupDenials(denials []explain.Denial) (rows []*denialRow) {
 	type likeness struct {
-		who                                   who
-		claimedKey, source, action, in, cause string
+		who                                         who
+		claimedKey, source, action, in, cause, link string
 	}
 	groups := map[likeness]*denialRow{}
 	for _, d := range denials {
 		row, action := newDenialRow(d), cmp.Or(d.Action, d.Operation)
 		folder := d.Resource[:strings.LastIndex(d.Resource, "/")+1]
-		alike := likeness{row.Who, d.KeyOwner, d.Source, action, cmp.Or(folder, d.Resource), row.Cause}
+		alike := likeness{row.Who, d.KeyOwner, d.Source, action, cmp.Or(folder, d.Resource), row.Cause, row.Link}
 		if groups[alike] == nil || q.query("each") != "" {
 			row.Each = link("/denials", "each", "1", "action", action, "resource", alike.in, "since", q.query("since"),
 				"who", cmp.Or(d.Origin.User, d.Principal, d.AccessKeyID, d.Source))

@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
@@ -78,9 +79,19 @@ func (p place) Crumbs() []crumb {
 // nameOf returns the last part of a key or prefix. A folder whose name is empty is shown as its slash.
 func nameOf(key string) string {
 	if name := key[len(folderOf(key)):]; name != "/" {
-		return strings.TrimSuffix(name, "/")
+		return undisguised(strings.TrimSuffix(name, "/"))
 	}
 	return "/"
+}
+
+// undisguised shows the characters that reverse text, by which "a.exe" can pass for a document.
+func undisguised(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.Is(unicode.Bidi_Control, r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, name)
 }
 
 // browser is a request to one of the file pages.

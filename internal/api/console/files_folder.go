@@ -110,10 +110,10 @@ func (b *browser) folderPage() error {
 		return err
 	}
 	for _, prefix := range list.Prefixes {
-		view.Folders = append(view.Folders, entry{Name: cmp.Or(strings.TrimSuffix(strings.TrimPrefix(string(prefix), b.Prefix), "/"), "/"), Key: prefix})
+		view.Folders = append(view.Folders, entry{Name: cmp.Or(undisguised(strings.TrimSuffix(strings.TrimPrefix(string(prefix), b.Prefix), "/")), "/"), Key: prefix})
 	}
 	for _, file := range list.Contents {
-		if file.Name = strings.TrimPrefix(string(file.Key), b.Prefix); file.Name != "" {
+		if file.Name = undisguised(strings.TrimPrefix(string(file.Key), b.Prefix)); file.Name != "" {
 			view.Files = append(view.Files, file)
 		}
 	}
@@ -133,8 +133,8 @@ func (b *browser) openFolders(prefix string) (open []listedName) {
 
 func (b *browser) createFolder() error {
 	name := strings.Trim(b.field("name"), "/")
-	if name == "" {
-		return apierr.Validation("Give the folder a name.")
+	if slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool { return part == "" || part == "." || part == ".." }) {
+		return apierr.Validation(`Give the folder a name, other than "." or "..".`)
 	}
 	req := &s3call.Request{Operation: "PutObject", Method: http.MethodPut, Bucket: b.Bucket, Key: b.Prefix + name + "/"}
 	_, err := b.s3.Do(req)

@@ -3,6 +3,7 @@ package console
 import (
 	"bytes"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"maps"
 	"mime"
@@ -102,14 +103,21 @@ func (b *browser) filePage() error {
 	return b.show("file", "/files", nameOf(b.Key), view)
 }
 
-// deletedFilePage shows the versions of an object that is gone, if it has any, and else returns why it could not be read.
+// deletedFilePage shows the versions of an object that is gone, if it has any, and else its folder.
 func (b *browser) deletedFilePage(unread error) error {
 	if b.Version == "" && apierr.From(unread).Status == http.StatusNotFound && b.mayListVersions() {
 		if versions, more, _ := b.versions(); len(versions) > 0 {
 			return b.show("file", "/files", nameOf(b.Key), fileView{place: b.place, Deleted: true, Versions: &part[fileVersion]{Items: versions}, MoreVersions: more})
 		}
 	}
-	return unread
+	recorded, found := errors.AsType[*s3call.Refusal](unread)
+	if !found || apierr.From(unread).Status != http.StatusNotFound {
+		return unread
+	}
+	b.refuse(unread)
+	missing := apierr.New(http.StatusNotFound, "NoSuchKey", "There is no file %s in this folder, or not in that version.", nameOf(b.Key))
+	b.form, b.failure = "", &s3call.Refusal{Err: missing, RequestID: recorded.RequestID}
+	return b.folderPage()
 }
 
 func detailsOf(header http.Header) (details []detail) {

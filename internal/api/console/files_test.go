@@ -140,7 +140,9 @@ func TestFoldersAndDeleting(t *testing.T) {
 	v.send(http.MethodPut, "/file/upload?bucket=fresh", "").is(http.StatusBadRequest)
 	v.post("/files/folder?bucket=data/x", "name", "y").is(http.StatusBadRequest)
 	v.post("/files/folder?bucket=data", "name", "/").is(http.StatusBadRequest, "a name")
+	v.post("/files/folder?bucket=data", "name", "a/..").is(http.StatusBadRequest, "other than")
 	v.get("/files").lists("data")
+	v.get("/files?bucket=data").lists()
 
 	folder := v.post("/files/folder?bucket=data", "name", "new").follow().shows("This folder is empty")
 	v.get("/files?bucket=data").lists("new")
@@ -155,6 +157,11 @@ func TestFoldersAndDeleting(t *testing.T) {
 		t.Errorf("the object is %q", got)
 	}
 	v.post(inData("/file/delete", "key", "a")).follow().lists("ab")
+	v.get(inData("/file", "key", "a")).is(http.StatusNotFound, "There is no file a in this folder").find(`(<bdi>ab</bdi>)`)
+
+	store(t, server, "evil\u202Etxt.exe", "text/plain", "text")
+	page := v.get("/files?bucket=data&q=evil").lists("evil\uFFFDtxt.exe")
+	v.get(page.find(`href="(/file\?[^"]*)"`)).shows("evil\uFFFDtxt.exe")
 }
 
 func TestUploading(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/url"
 
+	"github.com/keylease/keylease/internal/aws/policy"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/base/units"
 	"github.com/keylease/keylease/internal/service/usage"
@@ -21,6 +22,9 @@ type impactView struct {
 	Denied, Doubtful useTable
 	// Problem says why the impact is unknown.
 	Problem *problem
+	// Warnings are the new policy's slips. Public says that it opens a bucket to everyone.
+	Warnings []policy.Warning
+	Public   bool
 	// Change says what the form does. Action takes Fields and Document, and does it.
 	Change, Action, Back string
 	Fields               url.Values
@@ -40,6 +44,9 @@ func (q *request) showImpact(impact usage.Impact, err error) error {
 		Impact: impact, Denied: q.useTable(impact.WouldDeny), Doubtful: q.useTable(impact.Unjudged), Problem: q.withheld(err),
 		Change: q.field("preview"), Action: q.http.URL.RequestURI(), Fields: url.Values{}, Document: q.document("document"),
 	}
+	if parsed, err := policy.Parse([]byte(view.Document), q.editedKind()); err == nil {
+		view.Warnings, view.Public = parsed.Warnings(), q.editedKind().Kind == policy.Bucket && parsed.IsPublic()
+	}
 	for name, values := range q.http.PostForm {
 		if name != "preview" && name != "document" {
 			view.Fields[name] = values
@@ -49,6 +56,25 @@ func (q *request) showImpact(impact usage.Impact, err error) error {
 		view.Back = from.RequestURI()
 	}
 	return q.show("impact", "", "Before you save", view)
+}
+
+// editedKind says how to read the policy of the form that was sent.
+func (q *request) editedKind() policy.Options {
+	switch q.http.URL.Path {
+	case "/bucket/policy":
+		return policy.Options{Kind: policy.Bucket, AnyKey: true, Home: q.caller.View.Home(q.query("name"))}
+	case "/role/trust", "/roles/new":
+		return policy.Options{Kind: policy.Trust, AnyKey: true, Home: q.caller.View.Home("")}
+	}
+	return policy.Options{Kind: policy.Identity, AnyKey: true}
+}
+
+// DeniedCount is how many requests the rows of WouldDeny stand for.
+func (v impactView) DeniedCount() (count int64) {
+	for _, effect := range v.WouldDeny {
+		count += effect.Count
+	}
+	return count
 }
 
 // Preview returns the words for a change, or nothing for a viewer who may not ask what it would do.

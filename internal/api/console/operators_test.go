@@ -42,10 +42,13 @@ func TestABucketsPage(t *testing.T) {
 
 	const save = "/bucket/policy?name=data"
 	admin.post(save, "document", "{\n\"Statement\": oops}").is(http.StatusBadRequest, "was not saved", "line 2").find(`(<mark class="at">o)`)
+	public := servertest.Policy(`{"Effect":"Allow","Principal":"*","Action":["s3:GetObject","s3:GetObjekt"],"Resource":"arn:aws:s3:::data/*"}`)
+	admin.post(save, "document", public, "preview", "Save").shows("makes the bucket public").find(`class="note warn">[^<]*(GetObjekt)`)
+	admin.post(save, "document", bucketPolicy("Allow", "alice", "data/in/*"), "preview", "Save").shows("Nothing has been changed").lacks("public")
 	admin.post(save, "document", bucketPolicy("Allow", "alice", "data")).follow().shows("Read the warnings").find(`(<p class="note warn">)`)
 	want("AccessDenied")
 	admin.post(save, "document", bucketPolicy("Allow", "alice", "data/in/*")).follow().shows("Saved. The change").lacks(`class="note warn"`)
-	admin.get(admin.get("/bucket?name=data&action=s3:PutObject").find(`href="([^"#]+)#reach">in/\*`)).shows("alice user")
+	admin.get(admin.get("/bucket?name=data&action=s3:PutObject").find(`href="([^"#]+)#reach"><bdi>in/\*`)).shows("alice user")
 	want("")
 	admin.post("/bucket/policy/delete?name=data").follow().shows("it has none")
 	want("AccessDenied")
@@ -53,6 +56,21 @@ func TestABucketsPage(t *testing.T) {
 	clerk := signedIn(t, server, server.AddUser("clerk", `{"Effect":"Allow","Action":"keylease:*BucketOwner*","Resource":"*"}`))
 	admin.post(save, "document", bucketPolicy("Allow", "alice", "data/hidden/*")).is(http.StatusSeeOther)
 	clerk.get("/bucket?name=data").shows("s3:GetBucketPolicy").lacks("hidden/").lacks("alice")
+}
+
+func TestABucketsPageLeadsToFoldersAndLinks(t *testing.T) {
+	t.Parallel()
+	server := start(t, linksOn)
+	store(t, server, "home/ann/a", "text/plain", "text")
+	admin, ann := signedIn(t, server, server.Admin), signedIn(t, server, server.AddUser("ann", ownHome))
+	address := ann.post(inData("/file/share", "key", "home/ann/a"), "lifetime", "1d", "password", "secret").find(`>(http[^<]*)</pre>`)
+	id := strings.Split(address, "/")[4]
+	page := admin.get("/bucket?name=data").shows(id+" share", "only a part")
+	admin.get(page.find(`href="([^"#]+)#reach"><bdi>home/ann/\*`)).shows("ann user", id)
+	admin.get("/bucket?name=data&key=other/*").shows().lacks(id + "</bdi>")
+
+	wantLink(t, server, strings.Replace(address, "//", "//anyone:wrong@", 1), http.StatusUnauthorized)
+	admin.get("/denials").shows("someone with a link from ann", id)
 }
 
 func TestEveryEditShowsItsImpactFirst(t *testing.T) {

@@ -18,7 +18,7 @@ type wayRow struct {
 type reachView struct {
 	part[wayRow]
 	Action, Resource string
-	// Named are the objects and folders that the bucket's policy names, which may have readers of their own.
+	// Named are objects and folders that may have readers of their own.
 	Named []string
 	Notes []string
 	Pager pager
@@ -35,6 +35,9 @@ func (q *request) reach(bucket string) *reachView {
 	}
 	answer, err := q.WhoCan.Ask(q.ctx(), q.call, q.caller, view.Action, view.Resource)
 	view.Notes, view.Problem = answer.Notes, q.withheld(err)
+	for _, folder := range answer.Folders {
+		view.Named = append(view.Named, folder+"*")
+	}
 	var ways []whocan.Way
 	ways, view.Pager = pageOf(q, "/bucket", answer.Principals)
 	for _, way := range ways {

@@ -2,6 +2,7 @@ package console
 
 import (
 	"encoding/json"
+	"net/http"
 	"regexp"
 	"strings"
 	"time"
@@ -22,6 +23,7 @@ const (
 var (
 	codeShape = regexp.MustCompile(`^[0-9]{6}$`)
 
+	errWrongCode   = apierr.AccessDenied("The code is wrong, or has been used. Wait for the next one, and try that.")
 	errNoProvedKey = apierr.Validation("This sign-in took over five minutes, or its key has changed. Start it again.")
 )
 
@@ -100,7 +102,9 @@ func signInWithCode(q *request) error {
 	ask.MFASerial, ask.MFACode = q.field("device"), secret.New(code)
 	opened, err := q.Broker.OpenConsoleByKey(q.ctx(), q.call, signer, ask)
 	if err != nil {
-		q.decider.Refuse(q.call, signer, err)
+		if q.decider.Refuse(q.call, signer, err); apierr.From(err).Status == http.StatusForbidden && ask.MFASerial != "" && !authz.IsDenial(err) {
+			return errWrongCode.Because(err)
+		}
 		return err
 	}
 	q.setCookie(provedKeyCookie, secret.String{}, 0)

@@ -53,7 +53,7 @@ func TestSignInTakesTheDevicesCode(t *testing.T) {
 
 	thief := v.clone()
 	v.giveCode("alice").goesTo("/")
-	thief.giveCode("alice").is(http.StatusForbidden)
+	thief.giveCode("alice").is(http.StatusForbidden, "Wait for the next one")
 	servertest.WantCode(t, put(t, server, alice, "in/a"), "AccessDenied")
 	must(t, put(t, server, v.askForCredentials("", "1h").credentials(), "in/a"))
 }

@@ -19,9 +19,13 @@ func (r *review) checkShares() {
 		if link.Password != nil {
 			needs += " and its password"
 		}
+		until := link.Expires.Format(time.DateOnly)
+		if link.MaxDownloads > 0 {
+			until += fmt.Sprintf(", unless its limit of %d on downloads is reached", link.MaxDownloads)
+		}
 		r.add(Finding{
 			Severity: Info, Check: ShareLink, Subject: Subject{"share", link.ID},
-			Message: fmt.Sprintf("anyone with %s can download s3://%s/%s as %s until %s", needs, link.Bucket, link.Key, link.Maker, link.Expires.Format(time.DateOnly)),
+			Message: fmt.Sprintf("anyone with %s can download s3://%s/%s as %s until %s", needs, link.Bucket, link.Key, link.Maker, until),
 			Fix:     "If it is no longer needed, run 'keylease share revoke " + link.ID + "'.",
 		})
 	}

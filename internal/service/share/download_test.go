@@ -229,6 +229,9 @@ func TestALinkMeetsTheGuardsOfAnyRequest(t *testing.T) {
 		if event.Outcome != audit.Denied || event.Target != "share "+l.ID || event.Origin.User != "ann" {
 			t.Errorf("%s: the trail has %+v", condition, event)
 		}
+		if listed := s.list(s.Admin)[0]; listed.State != "active" {
+			t.Errorf("%s: what may work for another request is listed as %+v", condition, listed)
+		}
 	}
 	_, err := s.S3(s.Admin).DeleteBucketPolicy(t.Context(), &s3.DeleteBucketPolicyInput{Bucket: new("data")})
 	s.must(err)

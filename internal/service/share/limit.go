@@ -26,7 +26,7 @@ const (
 	refundTimeout = 5 * time.Second
 )
 
-var errUsedUp = apierr.New(http.StatusGone, "LinkUsedUp", "This link has reached its limit on downloads. Ask whoever sent it for a new one.")
+var errUsedUp = apierr.New(http.StatusGone, "LinkUsedUp", "This link has reached its limit on downloads, which counts broken ones too. Ask whoever sent it for a new one.")
 
 func counter(link *directory.Share) database.Ticket {
 	return database.Ticket{Kind: countTicket, ID: link.ID, Expires: link.Expires}

@@ -131,6 +131,11 @@ func TestALinkEndsWithItsMakersAccess(t *testing.T) {
 				if got := l.send(http.MethodGet, ""); got.status != http.StatusNotFound && got.status != http.StatusForbidden || strings.Contains(got.body, "ann") {
 					t.Errorf("got %+v", got)
 				}
+				for _, listed := range s.list(s.Admin) {
+					if (listed.State == "active") != (listed.ID == other.ID) {
+						t.Errorf("the list has %+v", listed)
+					}
+				}
 				other.works()
 				s.Clock.Advance(2 * units.Day)
 				s.must(s.Directory().Clean(t.Context()))

@@ -3,20 +3,23 @@ package share
 import (
 	"context"
 	"net/http"
+	"slices"
+	"strings"
 
+	"github.com/keylease/keylease/internal/auth/authn"
 	"github.com/keylease/keylease/internal/auth/authz"
 	"github.com/keylease/keylease/internal/base/apierr"
 	"github.com/keylease/keylease/internal/state/directory"
 )
 
-// State says whether a link's credential and its limit still let it work. Policy is asked only at a download.
+// State says whether a link could still work for anyone.
 type State string
 
 // The states.
 const (
 	Active State = "active"
 	UsedUp State = "used-up"
-	// Ended means that the credential behind the link is disabled, deleted or paused, or has lost its role.
+	// Ended means that the credential behind the link is disabled, deleted or paused, or has lost its role or the object.
 	Ended State = "ended"
 )
 
@@ -86,10 +89,24 @@ func (o *Operator) describe(ctx context.Context, link *directory.Share) (info In
 	if info.Downloads, usedUp, err = o.service.downloads(ctx, link); usedUp {
 		info.State = UsedUp
 	}
-	if _, ended := o.service.Maker(ctx, o.call, o.caller.View, link); ended != nil && apierr.From(ended).Status < http.StatusInternalServerError {
+	maker, ended := o.service.Maker(ctx, o.call, o.caller.View, link)
+	if ended != nil && apierr.From(ended).Status < http.StatusInternalServerError || ended == nil && o.hasLostObject(ctx, maker, link) {
 		info.State = Ended
 	}
 	return info, err
+}
+
+// hasLostObject reports whether policy refuses the download whoever asks, and from wherever. An outside authorizer cannot tell that.
+func (o *Operator) hasLostObject(ctx context.Context, maker *authn.Principal, link *directory.Share) bool {
+	if o.service.Decider.Outside != nil {
+		return false
+	}
+	call := &authz.Call{ID: o.call.ID, Time: o.call.Time, Service: authz.S3, Operation: "GetObject"}
+	download := authz.Request{Call: call, Principal: maker, Action: "s3:GetObject", Resource: link.ARN(), Bucket: link.Bucket, Key: link.Key}
+	atBest, err := o.service.Decider.Imagine(ctx, download, func(key string) bool {
+		return strings.HasPrefix(key, "s3:") || slices.Contains(authz.Circumstances, key)
+	})
+	return err == nil && !atBest.Allowed
 }
 
 // Revoke deletes a link. Once it returns, no node begins a download with it.

@@ -27,8 +27,6 @@ type actor struct {
 }
 
 var (
-	// circumstances are a matter of where and how a caller asks.
-	circumstances = []string{"aws:sourceip", "aws:securetransport", "aws:useragent", "aws:referer"}
 	// sessionKeys are those that a caller gets by taking a session first.
 	sessionKeys = []string{"aws:multifactorauthpresent", "aws:multifactorauthage", "aws:tokenissuetime", "aws:sourceidentity"}
 	// subjectKeys tell a provider's identities apart.
@@ -41,7 +39,7 @@ func one(text string) policy.Value { return policy.One(text) }
 func (q *question) isOpen(a *actor, assuming bool, key string) bool {
 	service, _, _ := strings.Cut(key, ":")
 	switch family, tag, _ := strings.Cut(key, "/"); {
-	case slices.Contains(circumstances, key), slices.Contains(a.vague, key):
+	case slices.Contains(authz.Circumstances, key), slices.Contains(a.vague, key):
 		return true
 	case slices.Contains(sessionKeys, key):
 		return a.Type != authn.Anonymous && a.Kind != "share"

@@ -89,13 +89,17 @@ func (q *question) considerKeys(waysOfUsers map[string][]Way) {
 
 // considerShares follows no roles, since the holder of a link can do nothing but download.
 func (q *question) considerShares() {
+	folder, isFolder := strings.CutSuffix(q.key, "*")
 	for link := range directory.Shares.All(q.view) {
-		if q.Action != "s3:GetObject" || link.Bucket != q.bucket || link.Key != q.key || link.Expired(q.access.Call.Time) {
+		asked := link.Key == q.key || isFolder && strings.HasPrefix(link.Key, folder)
+		if q.Action != "s3:GetObject" || link.Bucket != q.bucket || !asked || link.Expired(q.access.Call.Time) {
 			continue
 		}
 		if p, err := q.Authenticator.ForShare(q.view, link); err == nil {
 			a := &actor{Principal: p, Kind: "share", Name: link.ID, ARN: link.Maker}
-			if found := q.imagine(a, q.access); found.Allowed {
+			download := q.access
+			download.Key, download.Resource = link.Key, link.ARN()
+			if found := q.imagine(a, download); found.Allowed {
 				q.add(a, trip{}, found)
 				q.note("A share link is here even while links are off, its downloads are used up, or its maker may not assume its role; 'keylease share list' tells.")
 			}

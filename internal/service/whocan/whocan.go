@@ -31,7 +31,8 @@ const (
 	searchTime = 45 * time.Second
 	maxWays    = 100_000
 	// maxPaths is how many ways through roles one principal is shown with.
-	maxPaths = 3
+	maxPaths   = 3
+	maxFolders = 20
 	// maxTarget is a bucket's name and the longest key.
 	maxTarget = 255 + 1 + 1024
 )
@@ -41,6 +42,8 @@ type Answer struct {
 	Action, Resource string
 	Principals       []Way
 	Notes            []string
+	// Folders, for a question about BUCKET/*, are the first of those that are open to someone who is not among Principals.
+	Folders []string
 }
 
 // Way is one way in which one principal gets access.
@@ -144,7 +147,7 @@ func (q *question) read(call *authz.Call, action, target string) error {
 		q.note("A store may read this key as another. Unless its backend has exact_keys, a caller needs rights to both, so some here may be refused.")
 	}
 	if strings.Contains(q.key, "*") {
-		q.note("The * is taken as part of the name. Those who have rights only to other names are not here.")
+		q.note("A * finds those whose rights cover all that it stands for, and share links. For those who reach only some of it, ask about one object or folder.")
 	}
 	if q.Decider.Outside != nil {
 		q.note("An outside authorizer was asked as if from your address, about those whom keylease knows. " +
@@ -174,6 +177,12 @@ func (q *question) imagine(a *actor, req authz.Request) (found authz.Possibility
 func (q *question) consider(a *actor) {
 	if own := q.imagine(a, q.access); own.Allowed {
 		q.add(a, trip{}, own)
+	} else if q.key == "*" && len(q.Folders) < maxFolders {
+		for _, folder := range q.Decider.Entrances(q.ctx, q.access.Call, a.Principal).Folders(q.bucket) {
+			if folder != "" && !strings.Contains(folder, filler) && !slices.Contains(q.Folders, folder) && len(q.Folders) < maxFolders {
+				q.Folders = append(q.Folders, folder)
+			}
+		}
 	}
 	if a.Type != authn.Anonymous {
 		q.followRoles(a)

@@ -168,6 +168,10 @@ func TestFilesWithKeycloak(t *testing.T) {
 		t.Errorf("the preview is %s wide", width)
 	}
 	link := b.fill("lifetime", "30d", "downloads", "1", "password", "open sesame").enter().photograph("share-made").textOf("link")
+	b.load(chromedp.Reload()).shows("Share links", "0 of 1")
+	if count := b.eval(`String(document.querySelectorAll("tbody tr").length)`); count != "1" {
+		t.Errorf("after a reload there are %s links", count)
+	}
 
 	b.open(server.AdminURL + "/files?bucket=reports").pick(notes).awaits("because no identity-based policy allows the s3:PutObject")
 	harness.WantNoObject(t, admin, "reports", "notes é #1.html")

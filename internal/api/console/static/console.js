@@ -55,3 +55,7 @@ for (const listing of document.querySelectorAll(".listing")) {
   const marked = /** @type {HTMLElement | null} */ (listing.querySelector(".marked"));
   if (marked) listing.scrollTop = marked.offsetTop - listing.clientHeight / 4;
 }
+
+// Reloading would send the form again, and make a second of what the page shows.
+const made = /** @type {HTMLElement | null} */ (document.querySelector("[data-reload]"));
+if (made) history.replaceState(null, "", made.dataset.reload);

@@ -128,9 +128,13 @@ class Upload {
     query.delete("upload");
   }
 
-  /** Frees the parts of an upload that will not be finished. A beacon is sent even by a page that is closing. */
-  abandon() {
-    if (this.query.has("upload")) navigator.sendBeacon(`/file/upload/abort?${this.query}`);
+  /** Frees the parts of an upload that will not be finished. With keepalive, even a page that is closing asks. */
+  async abandon() {
+    if (!this.query.has("upload")) return;
+    const answer = await fetch(`/file/upload/abort?${this.query}`, { method: "POST", keepalive: true, redirect: "error" }).catch(() => null);
+    if (answer?.ok || answer?.status === 404) return;
+    const cause = answer?.status === 403 ? "you lack s3:AbortMultipartUpload" : "the server could not remove them";
+    this.tell(`${this.part("small").textContent?.replace(/\.$/, "")}. The parts sent so far stay in the store, since ${cause}.`, "bad");
   }
 
   /** @returns {Promise<boolean>} whether the file is stored */
