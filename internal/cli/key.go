@@ -53,7 +53,7 @@ func (a *app) onKeyCommand(verb, short string, call keyCall, word func(*wire.Key
 
 func (a *app) keyExtendCommand() *cobra.Command {
 	var extension wire.KeyExtension
-	extend := func(client *adminclient.Client, ctx context.Context, id string) (wire.Key, error) { //nolint:revive // a keyCall
+	extend := func(client *adminclient.Client, ctx context.Context, id string) (wire.Key, error) {
 		return client.ExtendKey(ctx, id, extension)
 	}
 	command := a.onKeyCommand("extend", "Move a key's expiry", extend, func(key *wire.Key) string {

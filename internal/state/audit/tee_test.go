@@ -5,6 +5,7 @@ import (
 	"io"
 	"log/slog"
 	"testing"
+	"time"
 )
 
 // stingyOutput takes seven bytes at a time.
@@ -25,6 +26,7 @@ func TestATeeKeepsEachLineOnceWhileTheOutputFails(t *testing.T) {
 	for range 3 {
 		trail.Record(&Event{Outcome: Allowed})
 		for trail.Sync() != nil {
+			time.Sleep(time.Millisecond)
 		}
 	}
 	if err := trail.Close(); err != nil || bytes.Count(kept, []byte("\n")) != 3 || !bytes.Equal(kept, out.Bytes()) {

@@ -70,6 +70,7 @@ func BenchmarkSearchTenMillion(b *testing.B) {
 		fillBacklog(b, server, round, end)
 		server.Start(b)
 		for len(search(b, server, "--since", "0s").Gaps) > 0 { // until it has shipped all
+			time.Sleep(100 * time.Millisecond)
 		}
 	}
 	measure := func(name string, want int, args ...string) {

@@ -90,8 +90,8 @@ func TestSignInWithMFA(t *testing.T) {
 	made, err := api.CreateVirtualMFADevice(t.Context(), &iam.CreateVirtualMFADeviceInput{VirtualMFADeviceName: new("phone")})
 	harness.Check(t, err)
 	now := time.Now()
-	code := func(steps time.Duration) string {
-		code, err := totp.GenerateCode(string(made.VirtualMFADevice.Base32StringSeed), now.Add(steps*30*time.Second))
+	code := func(steps int) string {
+		code, err := totp.GenerateCode(string(made.VirtualMFADevice.Base32StringSeed), now.Add(time.Duration(steps)*30*time.Second))
 		harness.Check(t, err)
 		return code
 	}
