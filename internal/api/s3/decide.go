@@ -92,24 +92,14 @@ func (q *question) Lookup(key string) (policy.Value, error) {
 		if q.tags == nil && q.tagsErr == nil && q.sent != nil {
 			return q.sent.Lookup(key) // the only object that the request can reach
 		}
-		return valueOf(s3op.TagValues(q.tags, name)), q.tagsErr
+		return policy.ValueOf(s3op.TagValues(q.tags, name)), q.tagsErr
 	}
 	values := q.access.Condition(key, x.call.Time)
 	if values == nil && q.access.TakesFromOrigin(key) {
 		origin, err := x.readOrigin()
-		return valueOf(origin[key]), err
+		return policy.ValueOf(origin[key]), err
 	}
-	return valueOf(values), nil
-}
-
-func valueOf(values []string) policy.Value {
-	switch len(values) {
-	case 0:
-		return policy.Value{}
-	case 1:
-		return policy.One(values[0])
-	}
-	return policy.List(values)
+	return policy.ValueOf(values), nil
 }
 
 var (

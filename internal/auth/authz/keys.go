@@ -133,18 +133,18 @@ func identityKey(id *identity.Identity, key string) policy.Value {
 	case "keylease:username":
 		return policy.One(id.DisplayName())
 	case "keylease:groups":
-		return groupsValue(id.Groups)
+		return policy.Groups(id.Groups)
 	case "keylease:roles":
-		return oneOrList(id.Roles)
+		return policy.ValueOf(id.Roles)
 	}
 	values, known := id.Attribute(key)
 	if !known {
 		return policy.Unknown()
 	}
 	if strings.HasSuffix(key, groupsSuffix) {
-		return groupsValue(values)
+		return policy.Groups(values)
 	}
-	return oneOrList(values)
+	return policy.ValueOf(values)
 }
 
 // AsSupplied returns a value that a simulation gives for a lower-case key, as a real request would have it.
@@ -156,23 +156,6 @@ func AsSupplied(key string, value policy.Value) policy.Value {
 }
 
 const groupsSuffix = ":groups"
-
-func groupsValue(groups []string) policy.Value {
-	if len(groups) == 0 {
-		return policy.Value{}
-	}
-	return policy.Groups(groups)
-}
-
-func oneOrList(values []string) policy.Value {
-	switch len(values) {
-	case 0:
-		return policy.Value{}
-	case 1:
-		return policy.One(values[0])
-	}
-	return policy.List(values)
-}
 
 func when(present bool, value string) policy.Value {
 	if !present {

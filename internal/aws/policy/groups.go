@@ -6,10 +6,7 @@ import "strings"
 // authors rarely expect. So the end of a path is enough to narrow rights, though never to grant them,
 // and a variable does not double the slash before it.
 func Groups(names []string) Value {
-	value := List(names)
-	if len(names) == 1 {
-		value = One(names[0])
-	}
+	value := ValueOf(names)
 	value.paths = true
 	return value
 }

@@ -70,6 +70,17 @@ func One(text string) Value { return Value{one: text, isOne: true} }
 // List returns a set of values, which it does not copy. Policies treat an empty one as absent.
 func List(texts []string) Value { return Value{list: texts, isList: true} }
 
+// ValueOf returns an absent value, a single one or a list, by the number of texts.
+func ValueOf(texts []string) Value {
+	switch len(texts) {
+	case 0:
+		return Value{}
+	case 1:
+		return One(texts[0])
+	}
+	return List(texts)
+}
+
 // Present reports whether the value came from One or List.
 func (v Value) Present() bool { return v.isOne || v.isList }
 
