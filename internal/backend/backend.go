@@ -35,8 +35,6 @@ type Request struct {
 	ContentLength int64
 	// PayloadSHA256 is the hex digest that Body is checked against, if the client declared one.
 	PayloadSHA256 string
-	// Hashed says that reading Body takes as much CPU as sending it, so the two are worth doing at once.
-	Hashed bool
 	// Trailer is a checksum that the client sends after the payload, or nil.
 	Trailer *Trailer
 	// DeletedVersions are the entries of a DeleteObjects that have a version id.

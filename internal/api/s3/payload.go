@@ -63,7 +63,7 @@ func (x *exchange) attachBody(body *sigv4.Body) error {
 			return err
 		}
 	}
-	x.upstream.ContentLength, x.upstream.PayloadSHA256, x.upstream.Hashed = body.Length, body.SHA256, body.Signed()
+	x.upstream.ContentLength, x.upstream.PayloadSHA256 = body.Length, body.SHA256
 	x.upstream.Body = x.keptToBucket(body)
 	if body.TrailerName != "" {
 		x.upstream.Trailer = &backend.Trailer{Name: body.TrailerName, Value: body.TrailerValue}

@@ -47,9 +47,6 @@ func (b *Body) TrailerValue() string {
 	return b.chunks.trailerValue
 }
 
-// Signed reports whether the payload is checked with SHA-256, whole or in chunks.
-func (b *Body) Signed() bool { return b.SHA256 != "" || b.chunks != nil && b.chunks.chain != nil }
-
 // VerifyEmpty verifies a payload whose Length is 0, which has no last byte to hold back and so must
 // be checked before a store hears of it. It does nothing for any other.
 func (b *Body) VerifyEmpty() error {

@@ -103,12 +103,10 @@ func TestEarlyAnswers(t *testing.T) {
 			fmt.Fprint(c, refusal)
 			<-t.Context().Done()
 		})})
-		for _, hashed := range []bool{false, true} {
-			req := put(nil)
-			req.Body, req.ContentLength, req.Hashed = zeros{}, 1<<40, hashed
-			if status, _ := do(t, s, req); status != http.StatusConflict || s.pool.take() != nil {
-				t.Errorf("%s, hashed %t: status %d, or the connection was kept", when, hashed, status)
-			}
+		req := put(nil)
+		req.Body, req.ContentLength = zeros{}, 1<<40
+		if status, _ := do(t, s, req); status != http.StatusConflict || s.pool.take() != nil {
+			t.Errorf("%s: status %d, or the connection was kept", when, status)
 		}
 	}
 }

@@ -30,36 +30,24 @@ func (x *exchange) upload() (*http.Response, error) {
 		return answer, err
 	}
 	x.bodyTaken = true
-	source := pieces{message: x.message, left: x.message.req.ContentLength}
-	if x.message.req.Hashed {
-		defer hashedUploads.Add(-1)
-		if hashedUploads.Add(1) <= maxOverlapped {
-			return x.sendOverlapped(&source)
-		}
-	}
 	buffer := buffers.Get().(*[bufferSize]byte)
 	defer buffers.Put(buffer)
-	for source.buffer = buffer[:]; source.left != 0; {
+	source := pieces{message: x.message, buffer: buffer[:], left: x.message.req.ContentLength}
+	for source.left != 0 {
 		piece, err := source.next()
 		if err != nil {
 			return nil, &bodyError{err}
 		}
-		if answer, err := x.sendPiece(piece); answer != nil || err != nil {
-			return answer, err
+		if x.reader.Buffered() > 0 || x.socket.readable() {
+			if answer, err := x.earlyAnswer(glance); answer != nil || err != nil {
+				return answer, err
+			}
+		}
+		if _, err := x.stream.Write(piece); err != nil {
+			return nil, err
 		}
 	}
 	return nil, nil
-}
-
-// sendPiece returns an answer, and sends nothing, if the store has given one.
-func (x *exchange) sendPiece(piece []byte) (*http.Response, error) {
-	if x.reader.Buffered() > 0 || x.socket.readable() {
-		if answer, err := x.earlyAnswer(glance); answer != nil || err != nil {
-			return answer, err
-		}
-	}
-	_, err := x.stream.Write(piece)
-	return nil, err
 }
 
 // pieces cuts a streamed body into writes, with the framing that its head announced.
