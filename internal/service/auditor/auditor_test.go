@@ -150,6 +150,10 @@ func TestASumOfDenialsIsInTheHistoryOfWhatItMayCover(t *testing.T) {
 		list += fmt.Sprintf("<Object><Key>logs/%d</Key></Object>", i)
 	}
 	s.want("AccessDenied", s.AddUser("eve", ""), "POST /data?delete", list+"</Delete>")
+	// An answer this long reaches the client a moment before the request has ended, and so is on record.
+	for deadline := time.Now().Add(time.Minute); len(s.search("bucket=data&key=logs/39").Events) == 0 && time.Now().Before(deadline); {
+		time.Sleep(10 * time.Millisecond)
+	}
 	s.wantEvents("bucket=data&key=logs/39", "eve DeleteObjects denied")
 	s.wantEvents("bucket=data&key=other/39")
 }
