@@ -3,6 +3,9 @@
 package fromceph
 
 import (
+	"bytes"
+	"io"
+	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
@@ -44,10 +47,19 @@ func TestGuide(t *testing.T) {
 		harness.Check(t, err)
 		target.Store(address)
 	}
-	balancer := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(p *httputil.ProxyRequest) {
+	proxy := &httputil.ReverseProxy{Rewrite: func(p *httputil.ProxyRequest) {
 		p.SetURL(target.Load())
 		p.Out.Host = p.In.Host
-	}})
+	}}
+	balancer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// The server closes a body once the answer begins. If the proxy is still reading it, that cuts the answer short.
+		body, err := io.ReadAll(r.Body)
+		if err != nil {
+			t.Error(err)
+		}
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		proxy.ServeHTTP(w, r)
+	}))
 	defer balancer.Close()
 
 	application := (&harness.Store{Endpoint: balancer.URL, Key: keyOf("alice")}).S3()
